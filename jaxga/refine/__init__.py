@@ -1,0 +1,8 @@
+"""Gradient-based local search, for use alone or to refine what a genetic algorithm finds."""
+
+from jaxga.refine._auto import Auto
+from jaxga.refine._base import AbstractRefiner, Refined
+from jaxga.refine._lbfgs import LBFGS
+from jaxga.refine._sqp import SQP
+
+__all__ = ["LBFGS", "SQP", "AbstractRefiner", "Auto", "Refined"]

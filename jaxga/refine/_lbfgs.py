@@ -1,0 +1,138 @@
+"""Limited-memory BFGS inside bounds."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, ArrayLike
+
+from jaxga.refine._arrays import largest, nonzero
+from jaxga.refine._derivatives import Derivatives, Gradients, Weights
+from jaxga.refine._loop import AbstractSolver, refuse_constraints
+from jaxga.refine._search import (
+    FIRST_STEP,
+    Scalar,
+    Search,
+    begin,
+    fresh_search,
+    shorten,
+    sufficient,
+)
+from jaxga.refine._task import Task, Values, Vector
+
+
+class Descent(NamedTuple):
+    """The state of L-BFGS. Its memory is in scaled variables, with gradients divided by `unit`."""
+
+    search: Search
+    memory: optax.ScaleByLBFGSState
+    gradient: Vector
+    unit: Scalar
+    stride: Scalar  # The inverse of the curvature along the last step.
+    residual: Scalar  # The largest component of the scaled, projected gradient.
+
+
+class LBFGS(AbstractSolver):
+    """Limited-memory BFGS for bounds, in time and memory linear in the variables.
+
+    Variables that the gradient presses against a bound move straight to it. The others follow
+    `optax.scale_by_lbfgs`, and a backtracking line search runs along the projected path. This is
+    the two-metric projection of Bertsekas (1982).
+
+    Args:
+        iterations: The most steps to take.
+        memory: How many past steps estimate the curvature.
+        derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
+    """
+
+    iterations: ArrayLike = 2000
+    memory: int = eqx.field(default=10, static=True, kw_only=True)
+    derivatives: Derivatives = eqx.field(default="auto", static=True, kw_only=True)
+
+    def _init(self, task: Task) -> Descent:
+        refuse_constraints(self, task)
+        return start_descent(task.start, self.memory)
+
+    def _accepts(self, task: Task, state: Descent, values: Values) -> Array:
+        return sufficient(state.search, values[0])
+
+    def _weights(self, task: Task, state: Descent, values: Values) -> Weights:
+        return jnp.ones_like(values)[None]
+
+    def _advance(
+        self, task: Task, state: Descent, x: Vector, values: Values, slopes: Gradients
+    ) -> Descent:
+        return descend(task, state, x, values[0], slopes[0], 2 * task.eps * jnp.abs(values[0]))
+
+    def _retreat(self, task: Task, state: Descent, x: Vector, values: Values) -> Descent:
+        return state._replace(search=shorten(task, state.search, values[0]))
+
+
+def start_descent(x: Vector, memory: int) -> Descent:
+    empty = optax.scale_by_lbfgs(memory).init(x)
+    # A count of 0 would make optax ignore the first pair that `_precondition` gives it.
+    empty = empty._replace(count=jnp.int32(1), weights_memory=jnp.zeros(memory, x.dtype))
+    one = jnp.ones((), x.dtype)
+    return Descent(fresh_search(x), empty, jnp.zeros_like(x), one, one, one)
+
+
+def descend(
+    task: Task, state: Descent, x: Vector, merit: Scalar, gradient: Vector, noise: Scalar
+) -> Descent:
+    """Learn from the step to `x`, and begin the next line search."""
+    search, scale = state.search, task.scale
+    gradient = gradient * scale
+    bound = jnp.where(gradient > 0, task.lower, task.upper)
+    residual = largest(jnp.where(x == bound, 0, gradient))
+    unit = jnp.where(search.fresh, nonzero(residual), state.unit)
+    gradient = gradient / unit
+
+    stride = jnp.where(search.fresh, FIRST_STEP, state.stride)
+    free = jnp.abs(bound - x) > stride * jnp.abs(gradient) * scale
+    step = jnp.where(free & ~search.fresh, (x - search.x) / nonzero(scale), 0)
+    change = jnp.where(free & ~search.fresh, gradient - state.gradient, 0)
+    # Backtracking does not ensure positive curvature. Where there is too little, claim a fifth
+    # of what the last direction assumed, which makes the next step longer.
+    least = 0.2 * search.length * jnp.abs(jnp.sum(step * state.gradient))
+    change += step * jnp.maximum(least - jnp.sum(step * change), 0) / nonzero(jnp.sum(step**2))
+    curvature = jnp.sum(step * change)
+    learned = curvature > 0
+    stride = jnp.where(learned, curvature / jnp.sum(change**2), stride)
+
+    kept = (free & learned)[None]
+    newton, memory = _precondition(state.memory, kept, step, change, jnp.where(free, gradient, 0))
+    direction = jnp.where(free, -scale * jnp.where(learned, newton, stride * gradient), bound - x)
+    blocked = x == jnp.where(direction > 0, task.upper, task.lower)
+    direction = jnp.where(blocked, 0, direction)
+    gain = -unit * jnp.sum(gradient * direction / nonzero(scale))
+    search = begin(
+        task,
+        search,
+        x,
+        direction,
+        merit=merit,
+        gain=gain,
+        noise=noise,
+        residual=residual / unit,
+        feasible=jnp.array(True),
+    )
+    return Descent(search, memory, gradient, unit, stride, residual)
+
+
+def _precondition(
+    memory: optax.ScaleByLBFGSState, kept: Array, step: Vector, change: Vector, gradient: Vector
+) -> tuple[Vector, optax.ScaleByLBFGSState]:
+    """Restrict the memory to the variables `kept`, add a pair, and apply it to `gradient`."""
+    steps = jnp.where(kept, memory.diff_params_memory, 0)
+    changes = jnp.where(kept, memory.diff_updates_memory, 0)
+    curvatures = jnp.sum(steps * changes, axis=1)
+    # optax takes the new pair to be the difference between its arguments and its state.
+    memory = memory._replace(
+        params=jnp.zeros_like(step),
+        updates=gradient - change,
+        diff_params_memory=steps,
+        diff_updates_memory=changes,
+        weights_memory=jnp.where(curvatures > 0, 1 / curvatures, 0),
+    )
+    return optax.scale_by_lbfgs(len(steps)).update(gradient, memory, step)

@@ -1,0 +1,185 @@
+"""The one loop that every solver runs in: it evaluates, counts, and keeps the best point.
+
+Each pass evaluates one trial point, so the user's function is compiled once, and the members of
+a vmap never wait for each other's line searches.
+"""
+
+import abc
+import functools
+from typing import Any, NamedTuple, get_args
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Int
+
+from jaxga._ordering import better
+from jaxga.refine._arrays import select
+from jaxga.refine._base import AbstractRefiner, Refined
+from jaxga.refine._derivatives import (
+    Derivatives,
+    Evaluate,
+    Gradients,
+    Weights,
+    choose_mode,
+    improve,
+    linearize,
+    price,
+    usable,
+)
+from jaxga.refine._task import Measure, Point, Task, Values, Vector
+
+
+class _Carry(NamedTuple):
+    state: Any
+    first: Point
+    latest: Point
+    best: Point
+    nfev: Int[Array, ""]
+    njev: Int[Array, ""]
+    accepted: Int[Array, ""]
+    halted: Bool[Array, ""]
+    blind: Bool[Array, ""]  # Whether the latest derivative held a NaN.
+
+
+class AbstractSolver(AbstractRefiner):
+    """A refiner written as a state machine. Its state has a `search`, which names the trial."""
+
+    iterations: eqx.AbstractVar[ArrayLike]
+    derivatives: eqx.AbstractVar[Derivatives]
+
+    @abc.abstractmethod
+    def _init(self, task: Task) -> Any:
+        """The first state. Raises if the solver cannot serve the task."""
+
+    @abc.abstractmethod
+    def _accepts(self, task: Task, state: Any, values: Values) -> Bool[Array, ""]:
+        """Whether to move to the trial point, which has these finite values."""
+
+    @abc.abstractmethod
+    def _weights(self, task: Task, state: Any, values: Values) -> Weights:
+        """The weighted sums of the values whose gradients `_advance` needs."""
+
+    @abc.abstractmethod
+    def _advance(self, task: Task, state: Any, x: Vector, values: Values, slopes: Gradients) -> Any:
+        """Move to the trial point `x`, and choose the next."""
+
+    @abc.abstractmethod
+    def _retreat(self, task: Task, state: Any, x: Vector, values: Values) -> Any:
+        """Choose another trial point in place of `x`, whose values may not be finite."""
+
+    def __check_init__(self) -> None:
+        check_derivatives(self.derivatives)
+
+    def solve(
+        self,
+        measure: Measure,
+        start: Vector,
+        lower: Vector,
+        upper: Vector,
+        max_evals: ArrayLike,
+        *,
+        eq_tolerance: ArrayLike = 1e-4,
+        exact: bool = False,
+    ) -> Refined:
+        dtype = jnp.result_type(start, float)
+        lower, upper = jnp.asarray(lower, dtype), jnp.asarray(upper, dtype)
+        start = jnp.clip(jnp.asarray(start, dtype), lower, upper)
+        # Under `jit`, the user's function is traced once however often it is used below.
+        measure = jax.jit(functools.partial(measure))
+        cost, ineq, eq = jax.eval_shape(measure, start)
+        floats = [part.dtype for part in (start, cost, ineq, eq) if _holds_floats(part)]
+        task = Task(
+            start,
+            lower,
+            upper,
+            inequalities=ineq.size,
+            equalities=eq.size,
+            eq_tolerance=jnp.asarray(eq_tolerance, dtype),
+            exact=exact and eq.size > 0,
+            eps=max(float(jnp.finfo(each).eps) for each in floats),
+            finite=False,
+        )
+        precise = jnp.result_type(*floats)
+        evaluate = functools.partial(_evaluate, measure, task, precise)
+        mode = choose_mode(evaluate, start) if self.derivatives == "auto" else self.derivatives
+        unknown = Point(start, *[jnp.array(jnp.nan, precise)] * 2)
+        task = task._replace(finite=mode == "finite")
+        return self._run(evaluate, task, mode, unknown, jnp.asarray(max_evals, jnp.int32))
+
+    def _run(
+        self, evaluate: Evaluate, task: Task, mode: Derivatives, unknown: Point, max_evals: Array
+    ) -> Refined:
+        charge = price(mode, task)
+
+        def going(carry: _Carry) -> Array:
+            return ~carry.halted & ~carry.state.search.done & (carry.nfev + carry.njev < max_evals)
+
+        def step(carry: _Carry) -> _Carry:
+            state, trial = carry.state, carry.state.search.trial
+            x = task.clip(jnp.where(jnp.isfinite(trial), trial, carry.best.x))
+            values, point, differentiate = linearize(mode, evaluate, task, x)
+            at_start, finite = carry.nfev == 0, jnp.all(jnp.isfinite(values))
+            best = select(at_start, point, improve(carry.best, point))
+            accept = finite & self._accepts(task, state, values)
+            # A derivative is of use only if one more point can be evaluated after it.
+            left = max_evals - carry.nfev - carry.njev - 1
+            proceed = (left > charge.nfev + charge.njev) & (carry.accepted < self.iterations)
+            moves = accept & proceed
+
+            def advance() -> tuple[Any, Point, Array]:
+                slopes, probed = differentiate(self._weights(task, state, values), best)
+                blind = jnp.any(jnp.isnan(slopes) & (task.lower < task.upper)[None])
+                return self._advance(task, state, x, values, usable(slopes)), probed, blind
+
+            def retreat() -> tuple[Any, Point, Array]:
+                return self._retreat(task, state, x, values), best, carry.blind
+
+            state, best, blind = lax.cond(moves, advance, retreat)
+            return _Carry(
+                state,
+                first=select(at_start, point, carry.first) if task.exact else unknown,
+                latest=select(accept, point, carry.latest) if task.exact else unknown,
+                best=best,
+                nfev=carry.nfev + 1 + moves * jnp.int32(charge.nfev),
+                njev=carry.njev + moves * jnp.int32(charge.njev),
+                accepted=carry.accepted + accept,
+                halted=(accept & ~proceed) | (at_start & ~finite),
+                blind=blind,
+            )
+
+        none, no = jnp.int32(0), jnp.array(False)
+        carry = _Carry(self._init(task), unknown, unknown, unknown, none, none, none, no, no)
+        carry = lax.while_loop(going, step, carry)
+        converged = carry.state.search.converged & ~carry.halted & ~carry.blind
+        answer = carry.best
+        if task.exact:
+            answer = select(converged & ~better(carry.first, carry.latest), carry.latest, answer)
+        success = converged & (answer.violation == 0)
+        return Refined(*answer, carry.nfev, carry.njev, jnp.maximum(carry.accepted - 1, 0), success)
+
+
+def check_derivatives(derivatives: Derivatives) -> None:
+    if derivatives not in get_args(Derivatives):
+        raise ValueError(f"derivatives: got {derivatives!r}. Use one of {get_args(Derivatives)}.")
+
+
+def refuse_constraints(solver: AbstractRefiner, task: Task) -> None:
+    if task.constraints:
+        raise ValueError(
+            f"{type(solver).__name__} handles only bounds, but there are {task.inequalities} "
+            f"inequalities and {task.equalities} equalities. Use SQP, AugmentedLagrangian or Auto."
+        )
+
+
+def _holds_floats(part: Any) -> bool:
+    return part.size > 0 and jnp.issubdtype(part.dtype, jnp.floating)
+
+
+def _evaluate(measure: Measure, task: Task, precise: Any, x: Vector) -> tuple[Values, Point]:
+    cost, ineq, eq = (part.astype(precise) for part in measure(x))
+    # An inequality at -inf holds, and must not pass for a failed evaluation.
+    ineq = jnp.where(ineq == -jnp.inf, -(jnp.finfo(x.dtype).max ** 0.25), ineq)
+    values = jnp.concatenate([cost.reshape(1), ineq, eq])
+    return values.astype(x.dtype), Point(x, values[0], task.violation(values[1:]))

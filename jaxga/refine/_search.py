@@ -1,0 +1,128 @@
+"""A backtracking line search, and the tests for stopping, as a state of the solver's loop.
+
+A search is "fresh" when the solver is to forget its curvature and start again from `x`. A solver
+that can go no further, yet is not at a stationary point, does so a few times before it gives up.
+Every test compares like with like, so none depends on the scale or the offset of the objective,
+except through its rounding error.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxga.refine._arrays import largest, nonzero
+from jaxga.refine._task import Task, Vector
+
+Scalar = Float[Array, ""]
+Flag = Bool[Array, ""]
+
+# The first step moves a variable by at most this share of its scale.
+FIRST_STEP = 0.1
+_SUFFICIENT_DECREASE = 1e-4
+_RESTARTS = 4
+# Gradients still lead the way when the gain is lost in rounding, so go on for a few steps.
+_STALLS = 3
+
+
+class Search(NamedTuple):
+    """A search from `x` along `direction`, now trying `trial`."""
+
+    trial: Vector
+    x: Vector
+    direction: Vector
+    length: Scalar
+    merit: Scalar  # At `x`.
+    gain: Scalar  # The fall in merit that the linear model predicts for a length of 1.
+    noise: Scalar  # The merit's rounding error.
+    feasible: Flag
+    stationary: Flag
+    fresh: Flag
+    progressed: Flag  # Whether any step has counted since the search was fresh.
+    stalls: Int[Array, ""]
+    restarts: Int[Array, ""]
+    done: Flag
+    converged: Flag
+
+
+def fresh_search(x: Vector) -> Search:
+    zero, no, none = jnp.zeros((), x.dtype), jnp.array(False), jnp.int32(0)
+    return Search(x, x, jnp.zeros_like(x), *[zero] * 4, no, no, ~no, no, none, none, no, no)
+
+
+def sufficient(search: Search, merit: Scalar) -> Flag:
+    """Armijo's test on the merit of the trial point."""
+    needed = _SUFFICIENT_DECREASE * search.length * search.gain
+    return search.fresh | (merit - search.merit <= search.noise - needed)
+
+
+def begin(
+    task: Task,
+    search: Search,
+    x: Vector,
+    direction: Vector,
+    *,
+    merit: Scalar,
+    gain: Scalar,
+    noise: Scalar,
+    residual: Scalar,
+    feasible: Flag,
+) -> Search:
+    """Follow `search`, whose trial point `x` was accepted, by a search along `direction`.
+
+    `residual` is the size of the projected gradient, relative to when the search was fresh.
+    """
+    reach = largest(direction / nonzero(jnp.maximum(task.scale, jnp.abs(x))))
+    length = jnp.minimum(1, 10 / reach)
+    negligible = _negligible(task, x, direction, feasible)
+    counted = search.length * search.gain > 10 * search.noise
+    stalls = jnp.where((gain > noise) & ~negligible, 0, search.stalls + 1)
+    search = search._replace(
+        trial=x + length * direction,
+        x=x,
+        direction=direction,
+        length=length,
+        merit=merit,
+        gain=gain,
+        noise=noise,
+        feasible=feasible,
+        stationary=residual <= task.eps ** (1 / 3),
+        fresh=jnp.array(False),
+        progressed=~search.fresh & (search.progressed | counted),
+        stalls=stalls,
+    )
+    patience = jnp.where(feasible, _STALLS, 3 * _STALLS)
+    lost = ~jnp.isfinite(gain + reach)
+    return _conclude(search, (negligible & feasible) | (stalls >= patience) | lost)
+
+
+def shorten(task: Task, search: Search, merit: Scalar) -> Search:
+    """Step back from a rejected trial point, to the minimum of the interpolating parabola."""
+    expected = search.length * search.gain
+    share = expected / (2 * (merit - search.merit + expected))
+    length = search.length * jnp.where(share > 0.05, jnp.minimum(share, 0.5), 0.05)
+    step = length * search.direction
+    hopeless = _negligible(task, search.x, step, search.feasible) | ~(expected > search.noise)
+    return _conclude(search._replace(trial=search.x + step, length=length), hopeless)
+
+
+def _negligible(task: Task, x: Vector, step: Vector, feasible: Flag) -> Flag:
+    limit = task.resolution(x)
+    if task.finite:
+        # A difference quotient says nothing about moves far shorter than its own step.
+        limit = jnp.where(feasible, 0.1 * task.eps**0.5 * task.size(x), limit)
+    return jnp.all(jnp.abs(step) <= limit)
+
+
+def _conclude(search: Search, stuck: Flag) -> Search:
+    """If `stuck`, stop or start afresh."""
+    converged = stuck & search.feasible & (search.stationary | ~search.progressed)
+    done = converged | (stuck & (search.restarts >= _RESTARTS))
+    return search._replace(
+        trial=jnp.where(stuck, search.x, search.trial),
+        fresh=stuck,
+        stalls=jnp.where(stuck, 0, search.stalls),
+        restarts=search.restarts + stuck,
+        done=done,
+        converged=converged,
+    )
