@@ -1,0 +1,105 @@
+"""Individuals, as a few arrays that share their leading axes."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from jaxga import _ordering
+
+Genomes = PyTree[Array]
+"""An array of shape (members, genes); for a dict of spaces, a dict of such arrays."""
+
+
+class Population(eqx.Module):
+    """Evaluated genomes: what operators select from and replace.
+
+    Attributes:
+        genomes: One row a member.
+        cost: What is minimised. With several objectives, the standing that survival assigned.
+        violation: The total constraint violation; 0 is feasible.
+        birth: The generation in which each member was evaluated.
+        aux: What the objective handed back beside each value, or None.
+        traits: What a mutation passes from parent to child, such as a step size, or None.
+        objectives: With several objectives, their values, one row a member; otherwise None.
+    """
+
+    genomes: Genomes
+    cost: Float[Array, "*members"]
+    violation: Float[Array, "*members"]
+    birth: Int[Array, "*members"]
+    aux: PyTree
+    traits: PyTree
+    objectives: Float[Array, "*members objectives"] | None
+
+    def __init__(
+        self,
+        genomes: Genomes,
+        cost: ArrayLike,
+        violation: ArrayLike | None = None,
+        birth: ArrayLike = 0,
+        aux: PyTree = None,
+        traits: PyTree = None,
+        objectives: Array | None = None,
+    ) -> None:
+        cost = jnp.asarray(cost)
+        self.cost = cost.astype(cost.dtype if jnp.issubdtype(cost.dtype, jnp.floating) else float)
+        violation = jnp.asarray(0 if violation is None else violation, self.cost.dtype)
+        self.violation = jnp.broadcast_to(violation, cost.shape)
+        self.birth = jnp.broadcast_to(jnp.asarray(birth).astype(jnp.int32), cost.shape)
+        self.genomes = jax.tree.map(jnp.asarray, genomes)
+        self.aux, self.traits, self.objectives = aux, traits, objectives
+
+    @property
+    def size(self) -> int:
+        """The length of the leading axis."""
+        return self.cost.shape[0]
+
+    def take(self, index: Any) -> Self:
+        """The members at `index`: a number, a slice or an array of any shape."""
+        return take(self, index)
+
+    def put(self, index: Int[Array, " count"], members: Self) -> Self:
+        """This population with `members` in the distinct rows `index`; rows past the end drop."""
+        return jax.tree.map(
+            lambda old, new: old.at[index].set(new, unique_indices=True, mode="drop"), self, members
+        )
+
+    def order(self) -> Int[Array, " members"]:
+        """Indices from best to worst: feasible first, then by violation, then by cost, NaN last."""
+        return _ordering.order(self)
+
+    def better_than(self, other: Self) -> Bool[Array, "*members"]:
+        """Whether each member comes strictly before its counterpart in that same order."""
+        return _ordering.better(self, other)
+
+
+def take(tree: PyTree, index: Any) -> PyTree:
+    """Index the leading axis of every leaf."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[index], tree)
+
+
+def concatenate(trees: Sequence[PyTree]) -> PyTree:
+    """Join populations, or genomes, along the leading axis."""
+    return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *trees)
+
+
+def merge_axes(tree: PyTree) -> PyTree:
+    """Turn the two leading axes of every leaf into one."""
+    return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2), tree)
+
+
+def split_axis(tree: PyTree, count: int) -> PyTree:
+    """Turn the leading axis of every leaf into `count` equal blocks."""
+    return jax.tree.map(
+        lambda leaf: leaf.reshape(count, leaf.shape[0] // count, *leaf.shape[1:]), tree
+    )
+
+
+def row_count(tree: PyTree) -> int:
+    """The length of the leading axis that the leaves share."""
+    return jax.tree.leaves(tree)[0].shape[0]

@@ -1,0 +1,150 @@
+"""Random numbers that fuse with the arithmetic around them.
+
+This is JAX's own generator, Threefry-2x32 with 20 rounds (Salmon and others, 2011), written as
+straight-line code. On a CPU `jax.random` lowers it to a loop that is several times slower and
+blocks fusion. `split`, `fold_in` and `bits` give the same bits as their `jax.random` namesakes.
+
+Every sampler takes a `stream`: different streams of one key are independent, which saves a split.
+As in JAX, a key is either split or drawn from, never both.
+"""
+
+import functools
+import math
+import numbers
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.typing import ArrayLike, DTypeLike
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
+
+Shape = tuple[int, ...]
+KeyLike = PRNGKeyArray | int
+
+_IMPLEMENTATION = "threefry2x32"
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_PARITY = 0x1BD11BDA
+
+
+def key_data(key: KeyLike) -> UInt32[Array, "2"]:
+    """The two words of one typed key, legacy key or integer seed."""
+    if isinstance(key, numbers.Integral) and not isinstance(key, bool):
+        # `jax.random.key` would drop the high word without x64.
+        return jnp.asarray(np.array(divmod(int(key) % 2**64, 2**32), np.uint32))
+    if isinstance(key, jax.Array | np.ndarray):
+        if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+            if key.shape == () and jax.random.key_impl(key) == _IMPLEMENTATION:
+                return jax.random.key_data(key)
+            if key.shape == ():
+                return jax.random.bits(key, (2,), jnp.uint32)
+        elif key.shape == (2,) and key.dtype == jnp.uint32:
+            return jnp.asarray(key)
+        elif key.shape == () and jnp.issubdtype(key.dtype, jnp.integer):
+            return jax.random.key_data(jax.random.key(key, impl=_IMPLEMENTATION))
+    found = f"an array of shape {key.shape}" if getattr(key, "shape", ()) else repr(key)
+    raise TypeError(
+        f"key: expected one PRNG key or an integer seed, got {found}. Pass jax.random.key(0); "
+        "for many keys, use jax.vmap or jaxga.replicate."
+    )
+
+
+def wrap(data: UInt32[Array, "*batch 2"]) -> PRNGKeyArray:
+    """The typed key with these words."""
+    return jax.random.wrap_key_data(data, impl=_IMPLEMENTATION)
+
+
+@functools.partial(jax.jit, inline=True)
+def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    schedule = (data[0], data[1], data[0] ^ data[1] ^ np.uint32(_PARITY))
+    first, second = first + schedule[0], second + schedule[1]
+    for group in range(1, 6):
+        for distance in _ROTATIONS[(group - 1) % 2]:
+            first = lax.add(first, second)
+            left = lax.shift_left(second, np.uint32(distance))
+            right = lax.shift_right_logical(second, np.uint32(32 - distance))
+            second = lax.bitwise_xor(first, lax.bitwise_or(left, right))
+        first = lax.add(first, schedule[group % 3])
+        second = lax.add(second, lax.add(schedule[(group + 1) % 3], np.uint32(group)))
+    return first, second
+
+
+def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array, Array]:
+    """Two independent arrays of 32 random bits, for the price of one."""
+    counter = lax.iota(jnp.uint32, math.prod(shape))
+    first, second = _threefry(key_data(key), jnp.asarray(stream).astype(jnp.uint32), counter)
+    return first.reshape(shape), second.reshape(shape)
+
+
+def split(key: PRNGKeyArray, count: int = 2) -> PRNGKeyArray:
+    """`count` independent keys."""
+    return wrap(jnp.stack(words(key, (count,)), axis=-1))
+
+
+def fold_in(key: PRNGKeyArray, number: ArrayLike) -> PRNGKeyArray:
+    """The key that `split` would put at index `number`."""
+    counter = jnp.asarray(number).astype(jnp.uint32)
+    return wrap(jnp.stack(_threefry(key_data(key), jnp.uint32(0), counter)))
+
+
+def bits(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> UInt32[Array, "..."]:
+    """32 random bits an element."""
+    first, second = words(key, shape, stream)
+    return first ^ second
+
+
+def to_unit(word: UInt32[Array, "..."], dtype: DTypeLike) -> Float[Array, "..."]:
+    """Random bits as a number in [0, 1), keeping as many as `dtype` holds exactly."""
+    kept = min(jnp.finfo(dtype).nmant + 1, 31)
+    # Signed integers convert to floats in one instruction; unsigned ones do not.
+    return (word >> (32 - kept)).astype(jnp.int32).astype(dtype) * 2.0**-kept
+
+
+def uniform(
+    key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float, stream: ArrayLike = 0
+) -> Float[Array, "..."]:
+    """Uniform on [0, 1), at the full precision of `dtype`."""
+    dtype = jax.dtypes.canonicalize_dtype(dtype)
+    first, second = words(key, shape, stream)
+    if dtype != jnp.float64:
+        return to_unit(first, dtype)
+    return to_unit(first, dtype) + (second >> 10).astype(dtype) * 2.0**-53
+
+
+def normal(
+    key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float, stream: ArrayLike = 0
+) -> Float[Array, "..."]:
+    """Standard normal, by inverting the distribution function."""
+    unit = uniform(key, shape, dtype, stream)
+    # Half a step keeps the argument off -1 and makes its grid symmetric.
+    return math.sqrt(2) * lax.erf_inv(2 * unit - 1 + float(jnp.finfo(unit.dtype).epsneg))
+
+
+def bernoulli(
+    key: PRNGKeyArray, rate: ArrayLike, shape: Shape, stream: ArrayLike = 0
+) -> Bool[Array, "..."]:
+    """True with probability `rate`: never at 0, always at 1."""
+    return uniform(key, shape, stream=stream) < jnp.broadcast_to(rate, shape)
+
+
+def to_index(word: UInt32[Array, "..."], limit: ArrayLike) -> Int[Array, "..."]:
+    """Random bits as an integer in [0, limit), each within 2^-32 of its probability."""
+    limit = jnp.broadcast_to(jnp.asarray(limit).astype(jnp.uint32), word.shape)
+    return lax.mulhi(word, limit).astype(jnp.int32)
+
+
+def integers(
+    key: PRNGKeyArray, shape: Shape, limit: ArrayLike, stream: ArrayLike = 0
+) -> Int[Array, "..."]:
+    """Uniform on 0 .. limit-1, each within 2^-64 of its probability. `limit` may be an array."""
+    high, low = words(key, shape, stream)
+    limit = jnp.broadcast_to(jnp.asarray(limit).astype(jnp.uint32), shape)
+    partial = high * limit
+    carry = partial + lax.mulhi(low, limit) < partial
+    return to_index(high, limit) + carry
+
+
+def permutation(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> Int[Array, "..."]:
+    """Independent uniform orderings of 0 .. shape[-1]-1 along the last axis."""
+    index = lax.broadcasted_iota(jnp.int32, shape, len(shape) - 1)
+    return lax.sort((*words(key, shape, stream), index), num_keys=2)[2]

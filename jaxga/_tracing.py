@@ -1,0 +1,126 @@
+"""Passing the user's functions and data through JAX's transformations."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, PyTree
+
+_Callable = TypeVar("_Callable", bound=Callable[..., Any])
+
+# A program is kept alive by the functions it was traced from, and fresh lambdas never match.
+_PROGRAMS_KEPT = 48
+
+
+class _Identity:
+    """Makes any object a cache key: equal only to itself."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        # Each attribute access makes a new bound method.
+        parts = (value.__self__, value.__func__) if inspect.ismethod(value) else (value,)
+        self._identity = tuple(map(id, parts))
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and self._identity == other._identity
+
+    def __repr__(self) -> str:
+        return getattr(self.value, "__name__", repr(self.value))
+
+
+class _Function(eqx.Module):
+    """A plain callable as a pytree with no leaves."""
+
+    function: _Identity = eqx.field(static=True)
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self.function.value(*args, **keywords)
+
+    def __repr__(self) -> str:
+        return repr(self.function)
+
+
+def as_pytree(function: Any) -> Any:
+    """Wrap a plain callable so that it passes through `jit`; leave anything else as it is."""
+    if callable(function) and jax.tree_util.all_leaves([function]):
+        return _Function(_Identity(function))
+    return function
+
+
+def is_traced(tree: PyTree) -> bool:
+    """Whether any leaf is a tracer, so that its value cannot be read now."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _is_data(leaf: Any) -> bool:
+    return eqx.is_array(leaf) or isinstance(leaf, float)
+
+
+def _cache_key(leaf: Any) -> Any:
+    return (type(leaf), leaf) if isinstance(leaf, int | str) else _Identity(leaf)
+
+
+@functools.lru_cache(maxsize=_PROGRAMS_KEPT)
+def _program(function: Callable[..., Any], structure: Any, keys: tuple[Any, ...]) -> Any:
+    fixed = [key.value if isinstance(key, _Identity) else key and key[1] for key in keys]
+
+    def run(data: list[Any]) -> Any:
+        leaves = [a if b is None else b for a, b in zip(fixed, data, strict=True)]
+        return function(*jax.tree.unflatten(structure, leaves))
+
+    run.__name__ = function.__name__
+    return jax.jit(run)
+
+
+def compiled(function: _Callable) -> _Callable:
+    """Like `jax.jit`, but arrays and floats are traced, all else is static, and the cache is
+    bounded. Arguments are positional."""
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        leaves, structure = jax.tree.flatten(args)
+        data = [leaf if _is_data(leaf) else None for leaf in leaves]
+        keys = tuple(None if _is_data(leaf) else _cache_key(leaf) for leaf in leaves)
+        return _program(function, structure, keys)(data)
+
+    return cast(_Callable, call)
+
+
+def constant(tree: PyTree) -> PyTree:
+    """The same tree, with no derivative flowing through it."""
+    return jax.tree.map(
+        lambda leaf: jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.core.Tracer) else leaf,
+        tree,
+    )
+
+
+def choose(condition: Bool[Array, "*batch"], if_true: PyTree, if_false: PyTree) -> PyTree:
+    """`jnp.where` over two trees, with `condition` matched to the leading axes of each leaf."""
+
+    def where(first: Array, second: Array) -> Array:
+        trailing = tuple(range(jnp.ndim(condition), jnp.ndim(first)))
+        return jnp.where(jnp.expand_dims(condition, trailing), first, second)
+
+    return jax.tree.map(where, if_true, if_false)
+
+
+@jax.custom_batching.custom_vmap
+def any_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """`flag` itself; under `vmap`, whether it holds anywhere in the batch.
+
+    The result is not batched, so a `cond` or `while_loop` on it stays a real branch, where a
+    batched one would run both sides and select between whole states.
+    """
+    return flag
+
+
+@any_in_batch.def_vmap
+def _any_in_batch_rule(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return any_in_batch(jnp.any(flags)), False

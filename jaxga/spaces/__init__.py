@@ -1,0 +1,17 @@
+"""What a candidate is, and how it is written as a genome."""
+
+from jaxga.spaces._base import AbstractSpace
+from jaxga.spaces._discrete import Binary, Choice, Integer, Permutation
+from jaxga.spaces._mixed import Mixed, as_space
+from jaxga.spaces._real import Real
+
+__all__ = [
+    "AbstractSpace",
+    "Binary",
+    "Choice",
+    "Integer",
+    "Mixed",
+    "Permutation",
+    "Real",
+    "as_space",
+]

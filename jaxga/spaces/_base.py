@@ -1,0 +1,69 @@
+"""What every space offers."""
+
+import abc
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray, PyTree
+
+from jaxga._population import Genomes
+
+
+class AbstractSpace(eqx.Module):
+    """The set of candidates, and how each is written as a genome.
+
+    Operators work on genomes; the objective receives candidates `x`. `repair`, `decode` and
+    `encode` take any number of leading axes.
+
+    Attributes:
+        kind: What the genes are: "real", "integer", "binary", "choice", "permutation" or "mixed".
+            It names the space's default operators, and decides which others can serve it.
+    """
+
+    kind: eqx.AbstractClassVar[str]
+
+    @property
+    @abc.abstractmethod
+    def bounds(self) -> tuple[Genomes, Genomes]:
+        """The least and the greatest value of each gene, both included, in the genomes' dtype."""
+
+    @abc.abstractmethod
+    def sample(self, key: PRNGKeyArray, count: int) -> Genomes:
+        """`count` independent genomes for a first population."""
+
+    @abc.abstractmethod
+    def decode(self, genomes: Genomes) -> PyTree:
+        """The candidates that `genomes` stand for."""
+
+    @abc.abstractmethod
+    def encode(self, x: PyTree) -> Genomes:
+        """The genomes nearest to the candidates `x`."""
+
+    @abc.abstractmethod
+    def contains(self, x: PyTree) -> bool:
+        """Whether all the candidates `x`, which are not traced, lie in the space."""
+
+    @property
+    def genes(self) -> int:
+        """The length of a genome."""
+        return sum(leaf.size for leaf in jax.tree.leaves(self._genome_shape()))
+
+    def repair(self, genomes: Genomes) -> Genomes:
+        """The nearest valid genomes; a NaN gene goes to its lower bound."""
+        return jax.tree.map(_clip, genomes, *self.bounds)
+
+    def _genome_shape(self) -> Any:
+        return jax.eval_shape(lambda: self.bounds[0])
+
+    def _candidate_shape(self) -> Any:
+        return jax.eval_shape(lambda: self.decode(self.bounds[0]))
+
+
+def _clip(genomes: Array, lower: Array, upper: Array) -> Array:
+    lower, upper = (jnp.broadcast_to(bound, genomes.shape) for bound in (lower, upper))
+    if jnp.issubdtype(genomes.dtype, jnp.floating) and jnp.issubdtype(lower.dtype, jnp.integer):
+        genomes = jnp.round(genomes)
+    inside = jnp.where(genomes > upper, upper, jnp.where(genomes >= lower, genomes, lower))
+    return inside.astype(lower.dtype)

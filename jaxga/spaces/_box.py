@@ -1,0 +1,165 @@
+"""Reading a pair of bounds, and laying variables of any shape out as one row of genes."""
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
+
+from jaxga._tracing import is_traced
+
+PAIRS_HINT = "Bounds are (low, high) pairs, one per variable."
+
+
+def array_module(*trees: PyTree) -> Any:
+    """NumPy where it can serve, so that values stay readable even inside a caller's `jit`."""
+    return jnp if is_traced(trees) else np
+
+
+def _is_array_literal(value: Any) -> bool:
+    """Whether `value` is a nested sequence of scalars, rather than a pytree of arrays."""
+    return isinstance(value, list | tuple | range) and all(
+        isinstance(item, numbers.Number)
+        or getattr(item, "shape", None) == ()
+        or _is_array_literal(item)
+        for item in value
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """The structure and shapes of a candidate."""
+
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+
+    @property
+    def size(self) -> int:
+        return sum(map(math.prod, self.shapes))
+
+    def flatten(self, x: PyTree) -> Any:
+        """Candidates, with any leading axes, as rows."""
+        module = array_module(x)
+        rows = []
+        for leaf, shape in zip(self.structure.flatten_up_to(x), self.shapes, strict=True):
+            leaf = module.asarray(leaf)
+            rows.append(leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], math.prod(shape)))
+        return module.concatenate(rows, axis=-1)
+
+    def unflatten(self, rows: Array) -> PyTree:
+        """The inverse of `flatten`."""
+        leaves, start = [], 0
+        for shape in self.shapes:
+            stop = start + math.prod(shape)
+            leaves.append(rows[..., start:stop].reshape(rows.shape[:-1] + shape))
+            start = stop
+        return jax.tree.unflatten(self.structure, leaves)
+
+    def spread(self, name: str, value: Any) -> Any:
+        """One scalar, or one value for each leaf or variable, as a row."""
+        module = array_module(value)
+        try:
+            if _structure(value) == _structure(0):
+                leaves = [value] * len(self.shapes)
+            else:
+                leaves = self.structure.flatten_up_to(value)
+            pairs = zip(leaves, self.shapes, strict=True)
+            row = module.concatenate(
+                [module.broadcast_to(module.asarray(leaf), shape).ravel() for leaf, shape in pairs]
+            )
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"space: {name} does not match the variables, whose shapes are "
+                f"{list(self.shapes)} ({error}). Pass one value, or one per variable."
+            ) from None
+        if not (jnp.issubdtype(row.dtype, jnp.number) or row.dtype == bool):
+            raise TypeError(f"space: {name} is {value!r}. Pass finite numbers.")
+        return row
+
+
+def _structure(value: Any) -> Any:
+    return jax.tree.structure(value, is_leaf=_is_array_literal)
+
+
+def _layout(*templates: Any) -> Layout:
+    """The layout of the first template that is a pytree, or else of all, broadcast together."""
+    trees = [tree for tree in templates if _structure(tree) != _structure(0)]
+    if trees:
+        leaves, structure = jax.tree.flatten(trees[0], is_leaf=_is_array_literal)
+        return Layout(structure, tuple(array_module(v).asarray(v).shape for v in leaves))
+    shapes = [array_module(template).asarray(template).shape for template in templates]
+    try:
+        return Layout(_structure(0), (np.broadcast_shapes(*shapes),))
+    except ValueError:
+        raise ValueError(
+            f"space: lower has shape {shapes[0]} but upper has shape {shapes[1]}. "
+            "Give both one value per variable."
+        ) from None
+
+
+def read_box(
+    lower: Any, upper: Any, shape: Any = None, like: Any = None
+) -> tuple[Any, Any, Layout]:
+    """Check bounds, and return them as two rows with the layout of a candidate."""
+    if shape is not None and like is not None:
+        raise ValueError("space: both shape and like are given. Pass one of them.")
+    if shape is not None:
+        like = np.broadcast_to(0, shape)
+    layout = _layout(lower, upper) if like is None else _layout(like)
+    if layout.size == 0:
+        raise ValueError(f"space: the bounds are empty, so there is no variable. {PAIRS_HINT}")
+    lower, upper = layout.spread("lower", lower), layout.spread("upper", upper)
+    check_bounds(lower, upper)
+    return lower, upper, layout
+
+
+def check_bounds(lower: Any, upper: Any, name: str = "space") -> None:
+    """Raise if rows of bounds, where they can be read, are not finite or are reversed."""
+    if is_traced((lower, upper)):
+        return
+    for side, row in (("lower", lower), ("upper", upper)):
+        for index in np.flatnonzero(~np.isfinite(row))[:1]:
+            cause = "NaN" if np.isnan(row[index]) else f"infinite ({row[index]})"
+            raise ValueError(
+                f"{name}: {side} bound is {cause} for variable {index}. "
+                "The search samples between the bounds, so give finite ones."
+            )
+    for index in np.flatnonzero(lower > upper)[:1]:
+        raise ValueError(
+            f"{name}: lower bound {lower[index]:g} is above upper bound {upper[index]:g} "
+            f"for variable {index}. {PAIRS_HINT}"
+        )
+
+
+def round_inward(lower: Any, upper: Any, dtype: Any) -> tuple[Any, Any]:
+    """Rows of bounds in `dtype`, with nothing between them that was outside before."""
+    if is_traced((lower, upper)):
+        return jnp.asarray(lower, dtype), jnp.asarray(upper, dtype)
+    limits = jnp.finfo(dtype)
+    lower, upper = np.asarray(lower, np.float64), np.asarray(upper, np.float64)
+    reach = np.maximum(upper / 2 - lower / 2, np.maximum(-lower, upper) / 2)
+    for index in np.flatnonzero(reach > float(limits.max) / 2)[:1]:
+        raise ValueError(
+            f"space: bounds ({lower[index]:g}, {upper[index]:g}) for variable {index} are too "
+            f"wide for {limits.dtype}. Narrow them, or rescale the variable."
+        )
+
+    def round_up(row: np.ndarray) -> np.ndarray:
+        nearest = row.astype(dtype)
+        rounded = np.where(nearest < row, np.nextafter(nearest, limits.max), nearest)
+        # XLA flushes subnormals to zero.
+        return np.where((rounded > 0) & (rounded < limits.tiny), limits.tiny, rounded)
+
+    inner_lower, inner_upper = round_up(lower), -round_up(-upper)
+    # A range that holds no number of this dtype, such as (0.1, 0.1), takes the nearest one.
+    empty, nearest = inner_lower > inner_upper, lower.astype(dtype)
+    return np.where(empty, nearest, inner_lower), np.where(empty, nearest, inner_upper)
+
+
+def between(rows: Any, lower: Any, upper: Any) -> bool:
+    """Whether every value of untraced rows lies within its bounds."""
+    return bool(np.all((np.asarray(lower) <= rows) & (rows <= np.asarray(upper))))

@@ -1,0 +1,91 @@
+"""A dict of spaces, and reading whatever the user passes as a space."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+from jaxtyping import PRNGKeyArray, PyTree
+
+from jaxga import _random
+from jaxga._population import Genomes
+from jaxga.spaces._base import AbstractSpace
+from jaxga.spaces._box import PAIRS_HINT, array_module
+from jaxga.spaces._real import Real
+
+
+class Mixed(AbstractSpace):
+    """Named parts, each a space of its own. A plain dict of spaces means the same.
+
+    Candidates and genomes are dicts with the same keys. A part given as one `(low, high)` pair is
+    a real scalar.
+    """
+
+    kind: ClassVar[str] = "mixed"
+    parts: dict[str, AbstractSpace]
+
+    def __init__(self, parts: Mapping[str, Any]) -> None:
+        if not parts:
+            raise ValueError("space: the dict is empty. Give it at least one named space.")
+        # Sorted, as JAX will have it after any transformation.
+        self.parts = {name: _as_part(name, parts[name]) for name in sorted(parts)}
+
+    @property
+    def bounds(self) -> tuple[Genomes, Genomes]:
+        both = {name: part.bounds for name, part in self.parts.items()}
+        return {name: both[name][0] for name in both}, {name: both[name][1] for name in both}
+
+    def sample(self, key: PRNGKeyArray, count: int) -> Genomes:
+        keys = _random.split(key, len(self.parts))
+        named = zip(self.parts.items(), keys, strict=True)
+        return {name: part.sample(part_key, count) for (name, part), part_key in named}
+
+    def repair(self, genomes: Genomes) -> Genomes:
+        return {name: part.repair(genomes[name]) for name, part in self.parts.items()}
+
+    def decode(self, genomes: Genomes) -> PyTree:
+        return {name: part.decode(genomes[name]) for name, part in self.parts.items()}
+
+    def encode(self, x: PyTree) -> Genomes:
+        return {name: part.encode(x[name]) for name, part in self.parts.items()}
+
+    def contains(self, x: PyTree) -> bool:
+        return all(part.contains(x[name]) for name, part in self.parts.items())
+
+
+def _as_part(name: str, part: Any) -> AbstractSpace:
+    try:
+        is_pair = isinstance(part, tuple | list) and len(part) == 2
+        if is_pair and not any(isinstance(side, tuple | list) for side in part):
+            return Real(*part)
+        return as_space(part)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error} (In the part {name!r}.)") from None
+
+
+def as_space(space: Any) -> AbstractSpace:
+    """A space from a space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of these."""
+    if isinstance(space, AbstractSpace):
+        return space
+    if isinstance(space, Mapping):
+        return Mixed(space)
+    if hasattr(space, "lb") and hasattr(space, "ub"):
+        return Real(space.lb, space.ub)
+    if not isinstance(space, Iterable) or isinstance(space, str):
+        raise TypeError(
+            f"space is {space!r}. Pass a list of (low, high) pairs, a scipy.optimize.Bounds, "
+            "one of jaxga.spaces, or a dict of them."
+        )
+    pairs: Any = space if hasattr(space, "shape") else list(space)
+    try:
+        table = array_module(pairs).asarray(pairs, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"space: {pairs!r} is not a table of numbers. {PAIRS_HINT}") from None
+    if table.size == 0:
+        return Real([], [])
+    if table.ndim != 2 or table.shape[1] != 2:
+        two_rows = table.ndim == 2 and table.shape[0] == 2
+        fix = "For a row of lows and a row of highs, pass Real(lows, highs)."
+        raise ValueError(
+            f"space: the bounds have shape {table.shape}. {PAIRS_HINT} "
+            + (fix if two_rows else "For one variable, pass [(low, high)].")
+        )
+    return Real(table[:, 0], table[:, 1])
