@@ -1,0 +1,84 @@
+"""An objective together with its space, its constraints and what is known of its answer."""
+
+from collections.abc import Callable
+from numbers import Number
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, PyTree
+
+from jaxga.spaces import as_space
+
+
+class Problem(eqx.Module):
+    """An optimisation problem, as a pytree that passes through `jax.jit`.
+
+    Args:
+        fun: The cost of one candidate, always minimised. A vector for several objectives.
+        space: A space, or anything that `jaxga.spaces.as_space` accepts.
+        ineq: Constraints `ineq(x) <= 0`, as a vector.
+        eq: Constraints `eq(x) == 0`, as a vector.
+        optimum: The lowest feasible cost within the space, if known.
+        solution: A candidate whose cost is `optimum`, if known.
+        name: A label for tables and plots.
+        front: For several objectives, points of the true Pareto front, one a row.
+
+    Data bound to a function by `jax.tree_util.Partial`, or held by a callable Equinox module, is
+    traced, so new values never recompile.
+    """
+
+    fun: Callable[..., Array]
+    space: Any
+    ineq: Callable[..., Array] | None
+    eq: Callable[..., Array] | None
+    optimum: Float[Array, ""] | None
+    solution: PyTree[Array] | None
+    name: str = eqx.field(static=True)
+    front: Float[Array, "points objectives"] | None
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        space: Any,
+        ineq: Callable[..., Any] | None = None,
+        eq: Callable[..., Any] | None = None,
+        optimum: ArrayLike | None = None,
+        solution: PyTree | None = None,
+        name: str = "",
+        front: ArrayLike | None = None,
+    ):
+        self.fun = _as_pytree("fun", fun)
+        self.space = as_space(space)
+        self.ineq = None if ineq is None else _as_pytree("ineq", ineq)
+        self.eq = None if eq is None else _as_pytree("eq", eq)
+        self.optimum = None if optimum is None else jnp.asarray(optimum, float)
+        self.solution = jax.tree.map(jnp.asarray, solution, is_leaf=_is_list_of_numbers)
+        self.name = name
+        self.front = None if front is None else jnp.asarray(front, float)
+
+
+class _Partitioned(eqx.Module):
+    """A callable pytree whose other leaves, such as a network's activations, are kept static."""
+
+    arrays: PyTree[Array]
+    rest: PyTree = eqx.field(static=True)
+
+    def __call__(self, *args: Any) -> Array:
+        return eqx.combine(self.arrays, self.rest)(*args)
+
+
+def _as_pytree(argument: str, function: Callable[..., Any]) -> Callable[..., Array]:
+    if not callable(function):
+        raise TypeError(f"{argument}: {function!r} is not callable. Pass a function of x.")
+    leaves = jax.tree.leaves(function)
+    if all(eqx.is_array_like(leaf) for leaf in leaves):
+        return function
+    if leaves[0] is function:
+        return jax.tree_util.Partial(function)
+    return _Partitioned(*eqx.partition(function, eqx.is_array))
+
+
+def _is_list_of_numbers(node: Any) -> bool:
+    return isinstance(node, list | tuple) and all(isinstance(item, Number) for item in node)
