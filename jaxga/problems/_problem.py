@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
+from jaxga._tracing import as_pytree
 from jaxga.spaces import as_space
 
 
@@ -59,25 +60,11 @@ class Problem(eqx.Module):
         self.front = None if front is None else jnp.asarray(front, float)
 
 
-class _Partitioned(eqx.Module):
-    """A callable pytree whose other leaves, such as a network's activations, are kept static."""
-
-    arrays: PyTree[Array]
-    rest: PyTree = eqx.field(static=True)
-
-    def __call__(self, *args: Any) -> Array:
-        return eqx.combine(self.arrays, self.rest)(*args)
-
-
 def _as_pytree(argument: str, function: Callable[..., Any]) -> Callable[..., Array]:
     if not callable(function):
-        raise TypeError(f"{argument}: {function!r} is not callable. Pass a function of x.")
-    leaves = jax.tree.leaves(function)
-    if all(eqx.is_array_like(leaf) for leaf in leaves):
-        return function
-    if leaves[0] is function:
-        return jax.tree_util.Partial(function)
-    return _Partitioned(*eqx.partition(function, eqx.is_array))
+        raise TypeError(f"{argument} is {function!r}, which is not callable. Pass a function of x.")
+    # Leaf by leaf, to reach functions inside a module too, such as a network's activations.
+    return jax.tree.map(as_pytree, function)
 
 
 def _is_list_of_numbers(node: Any) -> bool:
