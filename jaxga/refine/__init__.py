@@ -2,7 +2,9 @@
 
 from jaxga.refine._auto import Auto
 from jaxga.refine._base import AbstractRefiner, Refined
+from jaxga.refine._lagrangian import AugmentedLagrangian
 from jaxga.refine._lbfgs import LBFGS
+from jaxga.refine._projected import Projected
 from jaxga.refine._sqp import SQP
 
-__all__ = ["LBFGS", "SQP", "AbstractRefiner", "Auto", "Refined"]
+__all__ = ["LBFGS", "SQP", "AbstractRefiner", "AugmentedLagrangian", "Auto", "Projected", "Refined"]

@@ -1,20 +1,12 @@
 """Small array helpers."""
 
-from typing import TypeVar
-
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
-
-Tree = TypeVar("Tree")
+from jaxtyping import Array
 
 
 def matmul(first: Array, second: Array) -> Array:
     return jnp.matmul(first, second, precision=jax.lax.Precision.HIGHEST)
-
-
-def select(condition: Bool[Array, ""], first: Tree, second: Tree) -> Tree:
-    return jax.tree.map(lambda a, b: jax.lax.select(condition, a, b), first, second)
 
 
 def largest(array: Array) -> Array:

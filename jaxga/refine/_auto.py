@@ -2,14 +2,13 @@
 
 import functools
 
-import equinox as eqx
 import jax
 from jaxtyping import ArrayLike
 
+from jaxga._settings import interval, option
 from jaxga.refine._base import AbstractRefiner, Refined
-from jaxga.refine._derivatives import Derivatives
+from jaxga.refine._derivatives import MODES, Derivatives
 from jaxga.refine._lbfgs import LBFGS
-from jaxga.refine._loop import check_derivatives
 from jaxga.refine._sqp import SQP
 from jaxga.refine._task import Measure, Vector
 
@@ -22,11 +21,8 @@ class Auto(AbstractRefiner):
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
-    iterations: ArrayLike = 10_000
-    derivatives: Derivatives = eqx.field(default="auto", static=True, kw_only=True)
-
-    def __check_init__(self) -> None:
-        check_derivatives(self.derivatives)
+    iterations: ArrayLike = interval(10_000)
+    derivatives: Derivatives = option("auto", MODES)
 
     def solve(
         self,

@@ -1,12 +1,16 @@
 """What every refiner offers."""
 
 import abc
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
+from jaxga._settings import Configured
+from jaxga._tracing import compiled, constant
+from jaxga.refine._inputs import Decode, joint_measure, read_budget, read_start, read_tolerance
 from jaxga.refine._task import Measure, Vector
 
 
@@ -32,7 +36,7 @@ class Refined(eqx.Module):
     success: Bool[Array, ""]
 
 
-class AbstractRefiner(eqx.Module):
+class AbstractRefiner(Configured):
     """A local search from one point. Call it to use it alone; implement `solve` to write one."""
 
     @abc.abstractmethod
@@ -61,3 +65,56 @@ class AbstractRefiner(eqx.Module):
                 against other individuals; it lies at `|eq| = eq_tolerance`. If true, seek
                 `eq = 0`, and prefer the converged point to cheaper ones passed on the way.
         """
+
+    def __call__(
+        self,
+        fun: Callable[..., Any],
+        x0: PyTree,
+        bounds: Any = None,
+        *,
+        args: tuple = (),
+        ineq: Callable[..., Any] | None = None,
+        eq: Callable[..., Any] | None = None,
+        eq_tolerance: ArrayLike = 1e-4,
+        max_evals: ArrayLike | None = None,
+    ) -> Refined:
+        """Minimise `fun` from `x0`. Works under `jit` and `vmap`.
+
+        Args:
+            fun: `fun(x, *args)`, a scalar.
+            x0: The start, an array or a pytree of arrays. `x` has its shape.
+            bounds: `(low, high)` pairs, one per variable, in which None or infinity means no
+                bound; a `scipy.optimize.Bounds`; or a `jaxga.spaces.Real`.
+            args: Data for `fun`, `ineq` and `eq`. New arrays and floats never recompile.
+            ineq: Constraints `ineq(x, *args) <= 0`, a scalar or a vector.
+            eq: Constraints `eq(x, *args) == 0`, a scalar or a vector.
+            eq_tolerance: An equality counts as met within this. The search aims at 0 regardless.
+            max_evals: The most that `nfev + njev` may reach.
+        """
+        for name, function in (("fun", fun), ("ineq", ineq), ("eq", eq)):
+            if not callable(function) and (name == "fun" or function is not None):
+                raise TypeError(f"{name} is {function!r}. Pass a function of x.")
+        args = args if isinstance(args, tuple) else (args,)
+        limits = read_budget(max_evals), read_tolerance(eq_tolerance)
+        return _refine(*constant((self, (fun, ineq, eq), args, *read_start(x0, bounds), *limits)))
+
+
+@compiled
+def _refine(
+    refiner: AbstractRefiner,
+    functions: tuple[Any, Any, Any],
+    args: tuple,
+    decode: Decode,
+    start: Vector,
+    lower: Vector,
+    upper: Vector,
+    max_evals: ArrayLike,
+    eq_tolerance: ArrayLike,
+) -> Refined:
+    def measure(vector: Vector) -> Any:
+        return joint_measure(functions, decode(vector), args)
+
+    refined = refiner.solve(
+        measure, start, lower, upper, max_evals, eq_tolerance=eq_tolerance, exact=True
+    )
+    return constant(dataclasses.replace(refined, x=decode(refined.x)))

@@ -1,7 +1,7 @@
 """Evaluate a point now, and differentiate there only if the solver asks."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +9,12 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxga._ordering import better
-from jaxga.refine._arrays import largest, matmul, nonzero, select
+from jaxga._tracing import choose
+from jaxga.refine._arrays import largest, matmul, nonzero
 from jaxga.refine._task import Point, Task, Values, Vector
 
 Derivatives = Literal["auto", "reverse", "forward", "finite"]
+MODES = get_args(Derivatives)
 Evaluate = Callable[[Vector], tuple[Values, Point]]
 Weights = Float[Array, "sums values"]
 Gradients = Float[Array, "sums variables"]
@@ -80,7 +82,7 @@ def usable(gradients: Gradients) -> Gradients:
 
 def improve(best: Point, point: Point) -> Point:
     """The better of two points. Of equals the later wins: it has had more iterations."""
-    return select(jnp.isfinite(point.cost) & ~better(best, point), point, best)
+    return choose(jnp.isfinite(point.cost) & ~better(best, point), point, best)
 
 
 def _pull_rows(pull: Callable[[Values], tuple[Vector]], weights: Weights) -> Gradients:

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import optax
 from jaxtyping import Array, ArrayLike
 
+from jaxga._settings import interval, option, whole
 from jaxga.refine._arrays import largest, nonzero
-from jaxga.refine._derivatives import Derivatives, Gradients, Weights
+from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights
 from jaxga.refine._loop import AbstractSolver, refuse_constraints
 from jaxga.refine._search import (
     FIRST_STEP,
@@ -46,9 +46,9 @@ class LBFGS(AbstractSolver):
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
-    iterations: ArrayLike = 2000
-    memory: int = eqx.field(default=10, static=True, kw_only=True)
-    derivatives: Derivatives = eqx.field(default="auto", static=True, kw_only=True)
+    iterations: ArrayLike = interval(2000)
+    memory: int = whole(10)
+    derivatives: Derivatives = option("auto", MODES)
 
     def _init(self, task: Task) -> Descent:
         refuse_constraints(self, task)

@@ -6,7 +6,7 @@ a vmap never wait for each other's line searches.
 
 import abc
 import functools
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int
 
 from jaxga._ordering import better
-from jaxga.refine._arrays import select
+from jaxga._tracing import choose
 from jaxga.refine._base import AbstractRefiner, Refined
 from jaxga.refine._derivatives import (
     Derivatives,
@@ -69,9 +69,6 @@ class AbstractSolver(AbstractRefiner):
     def _retreat(self, task: Task, state: Any, x: Vector, values: Values) -> Any:
         """Choose another trial point in place of `x`, whose values may not be finite."""
 
-    def __check_init__(self) -> None:
-        check_derivatives(self.derivatives)
-
     def solve(
         self,
         measure: Measure,
@@ -121,7 +118,7 @@ class AbstractSolver(AbstractRefiner):
             x = task.clip(jnp.where(jnp.isfinite(trial), trial, carry.best.x))
             values, point, differentiate = linearize(mode, evaluate, task, x)
             at_start, finite = carry.nfev == 0, jnp.all(jnp.isfinite(values))
-            best = select(at_start, point, improve(carry.best, point))
+            best = choose(at_start, point, improve(carry.best, point))
             accept = finite & self._accepts(task, state, values)
             # A derivative is of use only if one more point can be evaluated after it.
             left = max_evals - carry.nfev - carry.njev - 1
@@ -139,8 +136,8 @@ class AbstractSolver(AbstractRefiner):
             state, best, blind = lax.cond(moves, advance, retreat)
             return _Carry(
                 state,
-                first=select(at_start, point, carry.first) if task.exact else unknown,
-                latest=select(accept, point, carry.latest) if task.exact else unknown,
+                first=choose(at_start, point, carry.first) if task.exact else unknown,
+                latest=choose(accept, point, carry.latest) if task.exact else unknown,
                 best=best,
                 nfev=carry.nfev + 1 + moves * jnp.int32(charge.nfev),
                 njev=carry.njev + moves * jnp.int32(charge.njev),
@@ -155,14 +152,9 @@ class AbstractSolver(AbstractRefiner):
         converged = carry.state.search.converged & ~carry.halted & ~carry.blind
         answer = carry.best
         if task.exact:
-            answer = select(converged & ~better(carry.first, carry.latest), carry.latest, answer)
+            answer = choose(converged & ~better(carry.first, carry.latest), carry.latest, answer)
         success = converged & (answer.violation == 0)
         return Refined(*answer, carry.nfev, carry.njev, jnp.maximum(carry.accepted - 1, 0), success)
-
-
-def check_derivatives(derivatives: Derivatives) -> None:
-    if derivatives not in get_args(Derivatives):
-        raise ValueError(f"derivatives: got {derivatives!r}. Use one of {get_args(Derivatives)}.")
 
 
 def refuse_constraints(solver: AbstractRefiner, task: Task) -> None:

@@ -20,6 +20,8 @@ Flag = Bool[Array, ""]
 # The first step moves a variable by at most this share of its scale.
 FIRST_STEP = 0.1
 _SUFFICIENT_DECREASE = 1e-4
+# A gradient that has fallen this far needs no fresh start to confirm that it is zero.
+_STATIONARY = 1e-8
 _RESTARTS = 4
 # Gradients still lead the way when the gain is lost in rounding, so go on for a few steps.
 _STALLS = 3
@@ -76,7 +78,9 @@ def begin(
     length = jnp.minimum(1, 10 / reach)
     negligible = _negligible(task, x, direction, feasible)
     counted = search.length * search.gain > 10 * search.noise
-    stalls = jnp.where((gain > noise) & ~negligible, 0, search.stalls + 1)
+    # A gain that is tiny but growing comes from overestimated curvature, which is being unlearned.
+    growing = ~search.fresh & (gain > 2 * jnp.abs(search.gain))
+    stalls = jnp.where((gain > noise) & ~negligible, 0, search.stalls + ~growing)
     search = search._replace(
         trial=x + length * direction,
         x=x,
@@ -86,7 +90,7 @@ def begin(
         gain=gain,
         noise=noise,
         feasible=feasible,
-        stationary=residual <= task.eps ** (1 / 3),
+        stationary=residual <= _STATIONARY,
         fresh=jnp.array(False),
         progressed=~search.fresh & (search.progressed | counted),
         stalls=stalls,

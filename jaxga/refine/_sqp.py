@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxga._settings import interval, option
 from jaxga.refine._arrays import largest, matmul, nonzero
-from jaxga.refine._derivatives import Derivatives, Gradients, Weights
+from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights
 from jaxga.refine._loop import AbstractSolver
 from jaxga.refine._quadratic import solve_quadratic
 from jaxga.refine._search import (
@@ -64,8 +64,8 @@ class SQP(AbstractSolver):
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
-    iterations: ArrayLike = 1000
-    derivatives: Derivatives = eqx.field(default="auto", static=True, kw_only=True)
+    iterations: ArrayLike = interval(1000)
+    derivatives: Derivatives = option("auto", MODES)
 
     def _init(self, task: Task) -> _State:
         x, count = task.start, task.constraints
@@ -135,8 +135,8 @@ class SQP(AbstractSolver):
         remembered = jnp.where(search.fresh, 0, (state.penalties + needed) / 2)
         penalties = jnp.minimum(jnp.maximum(needed, remembered), cap)
         expected = constraints + matmul(jacobian, direction)
-        excess = _excess(task, margin, constraints)
-        relief = matmul(penalties, excess - _excess(task, margin, expected))
+        excess = task.excess(constraints, margin)
+        relief = matmul(penalties, excess - task.excess(expected, margin))
         search = begin(
             task,
             search,
@@ -172,7 +172,7 @@ class SQP(AbstractSolver):
         # them, if that is a small correction and they are to blame.
         bend = matmul(state.expected - values[1:], state.inverse)
         mended = values[0] + matmul(state.slopes[0], matmul(state.factor, bend))
-        mended += matmul(state.penalties, _excess(task, state.margin, state.expected))
+        mended += matmul(state.penalties, task.excess(state.expected, state.margin))
         retry = ~state.bent & (state.search.length == 1) & (largest(bend) < largest(state.u))
         retry &= sufficient(state.search, mended) & ~search.fresh
         bend = jnp.where(retry, bend, state.bend)
@@ -182,12 +182,8 @@ class SQP(AbstractSolver):
         return state._replace(search=search, bend=bend, bent=jnp.array(True))
 
 
-def _excess(task: Task, margin: PerConstraint, constraints: PerConstraint) -> PerConstraint:
-    return jnp.abs(constraints - jnp.clip(constraints, *task.targets(margin)))
-
-
 def _merit(task: Task, state: _State, values: Values) -> Scalar:
-    return values[0] + matmul(state.penalties, _excess(task, state.margin, values[1:]))
+    return values[0] + matmul(state.penalties, task.excess(values[1:], state.margin))
 
 
 def _learn(state: _State, slopes: Gradients) -> Factor:

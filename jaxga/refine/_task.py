@@ -73,3 +73,7 @@ class Task(NamedTuple):
         is_equality = jnp.arange(self.constraints) >= self.inequalities
         band = jnp.zeros_like(margin) if self.exact else jnp.maximum(self.eq_tolerance - margin, 0)
         return jnp.where(is_equality, -band, -jnp.inf), jnp.where(is_equality, band, -margin)
+
+    def excess(self, constraints: Array, margin: Array) -> Array:
+        """How far each constraint is from its target."""
+        return jnp.abs(constraints - jnp.clip(constraints, *self.targets(margin)))
