@@ -21,13 +21,14 @@ def tour(coordinates: ArrayLike | None = None, *, distances: ArrayLike | None = 
         given = "neither" if coordinates is None else "both"
         raise TypeError(f"coordinates, distances: {given} given. Pass exactly one.")
     if distances is None:
-        data, length = finite_array("coordinates", coordinates), _length_by_coordinates
+        data = finite_array("coordinates", coordinates)
         if data.ndim != 2 or data.size == 0:
             raise ValueError(f"coordinates has shape {data.shape}. Pass one row for each city.")
     else:
-        data, length = finite_array("distances", distances), _length_by_distances
+        data = finite_array("distances", distances)
         if data.ndim != 2 or data.size == 0 or data.shape[0] != data.shape[1]:
             raise ValueError(f"distances has shape {data.shape}. Pass a square matrix.")
+    length = _length_by_coordinates if distances is None else _length_by_distances
     return Problem(Partial(length, data), Permutation(len(data)), name="tour")
 
 
