@@ -115,14 +115,15 @@ def harvest(dimension: int = 20, *, constrained: bool = False) -> Problem:
     The cost is `-sum(sqrt(u))`, with `u` in [0, 10 N]. For 20 steps the minimum is -73.23768.
 
     Args:
-        dimension: The number of steps, N.
+        dimension: The number of steps, N, at most 200. Rounding errors grow with the stock, as
+            `1.1**N`, so use float64 beyond about 50.
         constrained: Whether the final stock is an equality constraint. Otherwise its absolute
             error times `0.4 / N**0.6` is added to the cost, as in the Sheffield toolbox. For 9 to
             17 steps that penalty is worth paying, and `optimum` is below the constrained one.
     """
     check_count("dimension", dimension, minimum=1)
-    if dimension > 400:
-        raise ValueError(f"dimension is {dimension}. Pass at most 400: the stock grows as 1.1**N.")
+    if dimension > 200:
+        raise ValueError(f"dimension is {dimension}. Pass at most 200: the stock grows as 1.1**N.")
     growth, surplus = _harvest_terms(dimension)
     limit, penalty = 10.0 * dimension, _harvest_penalty(dimension)
     # The best harvest is min(level / growth**2, limit). What it takes from the final stock is

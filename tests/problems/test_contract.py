@@ -44,7 +44,10 @@ def test_structure_shapes_and_dtypes(name, x64):
 
 def test_solutions_are_feasible_and_cost_the_optimum(precision):
     solved = {name: p for name, make in FACTORIES.items() if (p := make()).front is None}
-    results = jax.jit(lambda ps: {k: outputs(p, p.solution) for k, p in ps.items()})(solved)
+    results = jax.jit(
+        lambda ps: {name: outputs(p, p.solution) for name, p in ps.items()},
+        compiler_options={"xla_backend_optimization_level": 0},  # It runs only once.
+    )(solved)
     # g10's constraints are differences of terms near 1e6.
     rtol, slack = (1e-12, 1e-8) if precision == "float64" else (1e-5, 0.1)
     for name, problem in solved.items():
@@ -127,7 +130,7 @@ def test_any_callable_passes_through_jit(fun):
         (lambda: problems.corana(form="A"), "form is 'A'.*'paper'"),
         (lambda: problems.linear_quadratic(parameter_set=0), "parameter_set is 0"),
         (lambda: problems.linear_quadratic(parameter_set=11), "parameter_set is 11"),
-        (lambda: problems.harvest(1000), "at most 400"),
+        (lambda: problems.harvest(1000), "at most 200"),
         (lambda: problems.dtlz2(3, objectives=4), "dimension is 3.*at least 4"),
         (lambda: problems.tour(), "neither"),
         (lambda: problems.tour(np.eye(2), distances=np.eye(2)), "both"),
