@@ -44,10 +44,7 @@ def test_structure_shapes_and_dtypes(name, x64):
 
 def test_solutions_are_feasible_and_cost_the_optimum(precision):
     solved = {name: p for name, make in FACTORIES.items() if (p := make()).front is None}
-    results = jax.jit(
-        lambda ps: {name: outputs(p, p.solution) for name, p in ps.items()},
-        compiler_options={"xla_backend_optimization_level": 0},  # It runs only once.
-    )(solved)
+    results = jax.jit(lambda ps: {k: outputs(p, p.solution) for k, p in ps.items()})(solved)
     # g10's constraints are differences of terms near 1e6.
     rtol, slack = (1e-12, 1e-8) if precision == "float64" else (1e-5, 0.1)
     for name, problem in solved.items():
