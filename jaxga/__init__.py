@@ -1,1 +1,28 @@
-"""Genetic algorithms for JAX."""
+"""Genetic algorithms for JAX: a whole run is one compiled program."""
+
+from jaxga import operators, presets, problems, refine, spaces, stop
+from jaxga._objective import Evaluation, Objective
+from jaxga._status import Status
+from jaxga.algorithms import GA, Memetic, State
+from jaxga.driver._history import History
+from jaxga.driver._minimize import maximize, minimize
+from jaxga.driver._result import Result
+
+__all__ = [
+    "GA",
+    "Evaluation",
+    "History",
+    "Memetic",
+    "Objective",
+    "Result",
+    "State",
+    "Status",
+    "maximize",
+    "minimize",
+    "operators",
+    "presets",
+    "problems",
+    "refine",
+    "spaces",
+    "stop",
+]

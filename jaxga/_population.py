@@ -1,7 +1,7 @@
 """Individuals, as a few arrays that share their leading axes."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import equinox as eqx
 import jax
@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxga import _ordering
 
-Genomes = PyTree[Array]
+Genomes: TypeAlias = Any
 """An array of shape (members, genes); for a dict of spaces, a dict of such arrays."""
 
 

@@ -76,9 +76,9 @@ def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array
     return first.reshape(shape), second.reshape(shape)
 
 
-def split(key: PRNGKeyArray, count: int = 2) -> PRNGKeyArray:
+def split(key: PRNGKeyArray, count: int = 2, stream: ArrayLike = 0) -> PRNGKeyArray:
     """`count` independent keys."""
-    return wrap(jnp.stack(words(key, (count,)), axis=-1))
+    return wrap(jnp.stack(words(key, (count,), stream), axis=-1))
 
 
 def fold_in(key: PRNGKeyArray, number: ArrayLike) -> PRNGKeyArray:

@@ -28,6 +28,11 @@ class Configured(eqx.Module):
             if "check" in field.metadata and not (value is None and field.default is None):
                 field.metadata["check"](f"{type(self).__name__}: {field.name}", value)
 
+    def __hash__(self) -> int:
+        # Equinox hashes the fields, which arrays refuse; `jax.jit(ga.ask)` needs a hash.
+        leaves = jax.tree.leaves(self)
+        return hash(tuple(v.tobytes() if isinstance(v, np.ndarray) else id(v) for v in leaves))
+
     def __repr__(self) -> str:
         def show(value: Any) -> str:
             return str(value.tolist()) if isinstance(value, np.ndarray) else repr(value)
@@ -114,11 +119,12 @@ def nonnegative(default: Any = _REQUIRED, *, schedule: bool = True) -> Any:
     return number(default, low=0, schedule=schedule)
 
 
-def whole(default: Any = _REQUIRED, *, minimum: int = 1) -> Any:
-    """A static whole number: one that fixes a shape."""
+def whole(default: Any = _REQUIRED, *, minimum: int = 1, optional: bool = False) -> Any:
+    """A static whole number: one that fixes a shape. None passes if it is the default or `optional`."""
 
     def check(name: str, value: Any) -> None:
-        check_count(name, value, minimum)
+        if value is not None or not optional:
+            check_count(name, value, minimum)
 
     return eqx.field(default=default, static=True, converter=as_count, metadata={"check": check})
 

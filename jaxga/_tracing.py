@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, PyTree
 
 _Callable = TypeVar("_Callable", bound=Callable[..., Any])
@@ -52,6 +53,11 @@ def as_pytree(function: Any) -> Any:
     if callable(function) and jax.tree_util.all_leaves([function]):
         return _Function(_Identity(function))
     return function
+
+
+def as_data(args: PyTree) -> PyTree:
+    """The user's data with Python ints as arrays, so that `compiled` traces them too."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf) if type(leaf) is int else leaf, args)
 
 
 def is_traced(tree: PyTree) -> bool:
@@ -124,3 +130,17 @@ def any_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
 @any_in_batch.def_vmap
 def _any_in_batch_rule(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return any_in_batch(jnp.any(flags)), False
+
+
+@jax.custom_batching.custom_vmap
+def own_flag(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """Where `any_in_batch(flag)` is known to hold: `flag` under `vmap`, else the constant true.
+
+    A `choose` on it then costs nothing unless there is a batch to tell apart.
+    """
+    return jnp.ones_like(flag)
+
+
+@own_flag.def_vmap
+def _own_flag_rule(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return flags, batched[0]

@@ -54,6 +54,10 @@ class AbstractSpace(eqx.Module):
         """The nearest valid genomes; a NaN gene goes to its lower bound."""
         return jax.tree.map(_clip, genomes, *self.bounds)
 
+    def relaxed(self) -> "AbstractSpace | None":
+        """The `Real` space in which a refiner may move these candidates; None if they are discrete."""
+        return None
+
     def _genome_shape(self) -> Any:
         return jax.eval_shape(lambda: self.bounds[0])
 

@@ -125,6 +125,9 @@ class Real(AbstractSpace):
         lower, upper = np.nextafter(self._lower, -np.inf), np.nextafter(self._upper, np.inf)
         return between(self._layout.flatten(x), lower, upper)
 
+    def relaxed(self) -> "Real":
+        return self
+
     def _to_genes(self, rows: Any) -> Float[Array, "*batch genes"]:
         rows = jnp.asarray(rows, self._lower.dtype)
         if self._log is None:

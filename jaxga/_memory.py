@@ -1,0 +1,44 @@
+"""Refusing sizes that cannot fit, before anything is allocated."""
+
+import math
+import numbers
+import os
+from typing import Any
+
+import jax
+from jaxtyping import PyTree
+
+# For platforms that do not say how much memory they have.
+_FALLBACK_LIMIT = 16 * 2**30
+
+
+def read_memory_limit(limit: Any) -> int:
+    """The user's limit in bytes, or else the memory of the default device."""
+    if limit is None:
+        return _device_memory()
+    if not isinstance(limit, numbers.Real) or not limit > 0:  # type: ignore[operator]
+        raise ValueError(f"memory_limit is {limit!r}. Pass a number of bytes, such as 8e9.")
+    return int(min(float(limit), 2.0**80))
+
+
+def _device_memory() -> int:
+    statistics = jax.local_devices()[0].memory_stats() or {}
+    if "bytes_limit" in statistics:
+        return statistics["bytes_limit"]
+    if hasattr(os, "sysconf"):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return _FALLBACK_LIMIT
+
+
+def tree_bytes(tree: PyTree) -> int:
+    """The bytes that arrays, or their shapes and dtypes, stand for."""
+    return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+def check_memory(what: str, needed: int, limit: int) -> None:
+    """Raise if `what` needs more than `limit` bytes."""
+    if needed > limit:
+        raise ValueError(
+            f"{what} needs about {needed / 1e9:,.3g} GB of memory, and the limit is "
+            f"{limit / 1e9:,.3g} GB. Make it smaller, or raise memory_limit= (in bytes)."
+        )

@@ -1,0 +1,272 @@
+"""What every algorithm shares: ask and tell, the counters and the best so far."""
+
+import abc
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+
+from jaxga import _ordering, _random
+from jaxga._memory import check_memory, read_memory_limit, tree_bytes
+from jaxga._objective import Objective
+from jaxga._population import Genomes, Population, row_count
+from jaxga._settings import Configured, as_count, check_count
+from jaxga._tracing import choose, compiled
+from jaxga.algorithms._evaluator import Evaluator, evaluated
+from jaxga.algorithms._state import Budget, Pending, Search, State
+from jaxga.algorithms._x0 import read_x0
+from jaxga.operators import Context
+from jaxga.spaces import AbstractSpace, as_space
+
+# Members, parents, children and their copies on the way in and out of a compiled block.
+_WORKING_COPIES = 6
+_BYTES_BESIDE_GENES = 16
+
+
+class Sizes(NamedTuple):
+    """How many individuals an algorithm evaluates at first, evaluates later, and keeps."""
+
+    first: int
+    batch: int
+    members: int
+
+
+class Effort(NamedTuple):
+    """What refinement spent, and the best individual it found."""
+
+    nfev: Int[Array, ""]
+    njev: Int[Array, ""]
+    best: Population
+
+
+class AbstractAlgorithm(Configured):
+    """An algorithm that `minimize` runs, or that you drive by hand.
+
+    ```
+    x, state = algorithm.init(key, space)
+    state = algorithm.tell(state, values)
+    x, state = algorithm.ask(state)
+    state = algorithm.tell(state, values)
+    ```
+
+    From the first `tell` on, `ask` followed by `tell` keeps the state's structure, shapes and
+    dtypes, so the pair can be the body of a `lax.scan`.
+    """
+
+    def init(
+        self,
+        key: _random.KeyLike,
+        space: Any,
+        *,
+        x0: PyTree = None,
+        generations: int | None = None,
+        max_evals: int | None = None,
+        maximize: bool = False,
+        memory_limit: float | None = None,
+    ) -> tuple[PyTree, State]:
+        """The first population, decoded, and the state that awaits its values.
+
+        Args:
+            key: A typed key, a legacy key or an integer seed.
+            space: A space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of spaces.
+            x0: One, some or all members of the first population.
+            generations: The planned length of the run, for operators that follow its progress.
+            max_evals: Likewise; refinement also keeps within it.
+            maximize: Whether larger values are better.
+            memory_limit: Refuse sizes that would take more bytes than this; by default, the
+                device's memory.
+        """
+        space = as_space(space)
+        given, budget = read_x0(x0, space), read_budget(generations, max_evals)
+        limit = read_memory_limit(memory_limit)
+        return _init(self, _random.key_data(key), space, given, budget, bool(maximize), limit)
+
+    def ask(self, state: State) -> tuple[PyTree, State]:
+        """The next candidates to evaluate, decoded, and the state that awaits their values."""
+        if not isinstance(state, State):
+            raise TypeError(
+                f"state is a {type(state).__name__}. Pass the state that tell returned."
+            )
+        return _ask(self, state)
+
+    def tell(
+        self,
+        state: State,
+        values: ArrayLike,
+        violation: ArrayLike | None = None,
+        *,
+        x: PyTree = None,
+        aux: PyTree = None,
+        objective: Objective | None = None,
+    ) -> State:
+        """The state once the candidates from `init` or `ask` have been evaluated.
+
+        Args:
+            state: The state that came with the candidates.
+            values: One value a candidate. NaN marks a failed evaluation, and ranks last.
+            violation: Each candidate's total constraint violation; 0 or less is feasible.
+            x: Repaired or improved candidates that the values belong to, stored in their place.
+            aux: A pytree with one row a candidate, kept with the individuals.
+            objective: The function itself, which `Memetic` needs and the others ignore.
+        """
+        if not isinstance(state, State) or state._pending is None:
+            raise ValueError(
+                "state: no candidates await values. Pass the state that init or ask returned."
+            )
+        violation = None if violation is None else jnp.asarray(violation, float)
+        objective = objective if self._refines else None
+        return _tell(self, state, jnp.asarray(values, float), violation, x, aux, objective)
+
+    # What an algorithm implements. One generation's `_propose` and `_accept` get the same key and
+    # context, and so do `_seed` and `_begin`. A wrapper calls these on the algorithm inside it.
+
+    @abc.abstractmethod
+    def _prepare(self, space: AbstractSpace) -> Self:
+        """This algorithm with the defaults of `space` filled in; raises if it cannot serve it."""
+
+    @abc.abstractmethod
+    def _sizes(self, space: AbstractSpace) -> Sizes: ...
+
+    @abc.abstractmethod
+    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        """The first genomes to evaluate."""
+
+    @abc.abstractmethod
+    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        """The search that starts from the evaluated first genomes."""
+
+    @abc.abstractmethod
+    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+        """The next genomes to evaluate."""
+
+    @abc.abstractmethod
+    def _accept(
+        self,
+        key: PRNGKeyArray,
+        search: Search,
+        plan: PyTree,
+        children: Population,
+        context: Context,
+    ) -> Search:
+        """The search one generation on."""
+
+    @property
+    def _refines(self) -> bool:
+        """Whether `_improve` does anything."""
+        return False
+
+    def _improve(
+        self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
+    ) -> tuple[Population, Effort]:
+        """Refine evaluated children before `_accept` sees them, spending at most `allowance`."""
+        raise NotImplementedError
+
+
+def check_algorithm(name: str, value: Any) -> None:
+    """Raise unless `value` is an algorithm."""
+    if not isinstance(value, AbstractAlgorithm):
+        fix = "Call it first." if callable(value) else "Pass one such as jaxga.GA() or a preset."
+        raise TypeError(f"{name} is {value!r}, which is not an algorithm. {fix}")
+
+
+def read_budget(generations: Any, max_evals: Any) -> Budget:
+    """Check the user's limits, and hold them as counters."""
+
+    def limit(name: str, value: Any, minimum: int, dtype: Any) -> Any:
+        largest = np.iinfo(dtype).max
+        value = largest if value is None else as_count(value)
+        check_count(name, value, minimum)
+        return np.asarray(min(value, largest), dtype)
+
+    return Budget(
+        limit("generations", generations, 0, np.int32),
+        limit("max_evals", max_evals, 1, jax.dtypes.canonicalize_dtype(int)),
+    )
+
+
+@compiled
+def _init(
+    algorithm: AbstractAlgorithm,
+    key: Array,
+    space: AbstractSpace,
+    given: PyTree,
+    budget: Budget,
+    maximize: bool,
+    memory_limit: int,
+) -> tuple[PyTree, State]:
+    algorithm = algorithm._prepare(space)
+    sizes = algorithm._sizes(space)
+    check_memory(
+        f"algorithm: a population of {max(sizes):,} with {space.genes:,} genes",
+        _WORKING_COPIES * max(sizes) * (tree_bytes(space._genome_shape()) + _BYTES_BESIDE_GENES),
+        memory_limit,
+    )
+    if given is not None and row_count(given) > sizes.first:
+        raise ValueError(
+            f"x0 has {row_count(given)} members, but the first population has {sizes.first}. "
+            "Pass fewer, or an algorithm with a larger population."
+        )
+    zero = jnp.zeros((), int)
+    state = State(space, jnp.int32(0), zero, zero, key, budget, None, maximize)
+    genomes = algorithm._seed(state._keys()[0], Context(space))
+    if given is not None:
+        genomes = jax.tree.map(
+            lambda rows, first: rows.at[: len(first)].set(first), genomes, space.encode(given)
+        )
+    return space.decode(genomes), state._replace(_pending=Pending(genomes, None))
+
+
+@compiled
+def _ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
+    pending = state._pending
+    if pending is None:
+        algorithm = algorithm._prepare(state.space)
+        pending = algorithm._propose(state._keys()[0], state._told(state._search), state._context())
+    return state.space.decode(pending.genomes), state._replace(_pending=pending)
+
+
+@compiled
+def _tell(
+    algorithm: AbstractAlgorithm,
+    state: State,
+    values: Array,
+    violation: Array | None,
+    x: PyTree,
+    aux: PyTree,
+    objective: Objective | None,
+) -> State:
+    assert state._pending is not None
+    algorithm, context = algorithm._prepare(state.space), state._context()
+    (key, objective_key), generation = state._keys(), state._coming_generation()
+    genomes = state._pending.genomes if x is None else state.space.encode(x)
+    count = row_count(state._pending.genomes)
+    children = evaluated(genomes, count, state._signed(values), violation, aux, generation)
+    champion = _best(children, state._champion)
+    nfev, njev = state.nfev + count, state.njev
+
+    if state._search is None:
+        search = algorithm._begin(key, children, Context(state.space))
+    else:
+        if algorithm._refines:
+            evaluator = Evaluator.of(state, objective, objective_key, generation)
+            allowance = state._budget.max_evals - nfev - njev
+            children, effort = algorithm._improve(children, evaluator, allowance, context)
+            champion = choose(effort.best.better_than(champion), effort.best, champion)
+            nfev, njev = nfev + effort.nfev, njev + effort.njev
+        search = algorithm._accept(key, state._search, state._pending.plan, children, context)
+    return state._replace(
+        generation=generation,
+        nfev=nfev,
+        njev=njev,
+        _pending=None,
+        _search=search,
+        _champion=champion,
+    )
+
+
+def _best(children: Population, champion: Population | None) -> Population:
+    best = children.take(_ordering.best_index(children))
+    return best if champion is None else choose(best.better_than(champion), best, champion)

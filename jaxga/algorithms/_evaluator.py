@@ -1,0 +1,140 @@
+"""From genomes to evaluated individuals, directly or by way of a refiner."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
+
+from jaxga._objective import Objective
+from jaxga._population import Genomes, Population, row_count
+from jaxga._tracing import choose, constant
+from jaxga.algorithms._state import State
+from jaxga.refine import AbstractRefiner
+from jaxga.spaces import AbstractSpace, Mixed
+
+# One evaluation with its gradient, one trial point, and the evaluation of what is stored.
+LEAST_ALLOWANCE = 4
+
+
+def evaluated(
+    genomes: Genomes, count: int, costs: Array, violation: Array | None, aux: PyTree, birth: Array
+) -> Population:
+    """Check what was told about `count` genomes, and hold it as a population."""
+    if costs.shape[:1] != (count,) or costs.ndim > 2:
+        raise ValueError(
+            f"values has shape {costs.shape}. Pass one value each for {count} candidates."
+        )
+    if violation is not None and violation.shape != (count,):
+        raise ValueError(
+            f"violation has shape {violation.shape}. Pass one total each for {count} candidates, "
+            "such as sum(max(ineq, 0))."
+        )
+    for name, tree in (("x", genomes), ("aux", aux)):
+        if any(jnp.shape(leaf)[:1] != (count,) for leaf in jax.tree.leaves(tree)):
+            raise ValueError(f"{name} does not have {count} rows. Pass one row a candidate.")
+    objectives = costs if costs.ndim == 2 and costs.shape[1] > 1 else None
+    # Until a survival ranks several objectives their sum stands in: it never contradicts dominance.
+    costs = costs.sum(axis=1) if costs.ndim == 2 else costs
+    violation = None if violation is None else jnp.maximum(violation, 0)
+    return Population(genomes, costs, violation, birth, aux, objectives=objectives)
+
+
+class Evaluator(eqx.Module):
+    """The objective as it stands in one generation of one run."""
+
+    objective: Objective
+    space: AbstractSpace
+    key: PRNGKeyArray
+    generation: Int[Array, ""]
+    sign: int = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, state: State, objective: Objective | None, key: Array, generation: Array) -> Self:
+        if not isinstance(objective, Objective):
+            raise TypeError(
+                f"objective is {objective!r}, but Memetic needs the function itself to refine. "
+                "Call tell(state, values, objective=jaxga.Objective(fun))."
+            )
+        return cls(objective, state.space, key, generation, -1 if state._maximize else 1)
+
+    def evaluate(self, genomes: Genomes) -> Population:
+        """Evaluate a batch of genomes."""
+        x = self.space.decode(genomes)
+        found, violation = self.objective._evaluate(x, self.space, self.key, self.generation)
+        genomes = genomes if found.x is None else self.space.encode(found.x)
+        costs = self.sign * jnp.asarray(found.fun)
+        return evaluated(genomes, row_count(genomes), costs, violation, found.aux, self.generation)
+
+    def refine(
+        self, refiner: AbstractRefiner, members: Population, allowance: ArrayLike
+    ) -> tuple[Population, Int[Array, ""], Int[Array, ""]]:
+        """Refine the real variables of `members`, which may each spend `allowance`, at least 1.
+
+        Returns individuals that are no worse, and the evaluations and derivatives spent.
+        """
+
+        def solve(genome: Genomes) -> tuple[Genomes, Array, Array]:
+            start, lower, upper, rebuild = _real_part(self.space, self.space.decode(genome))
+
+            def measure(vector: Array) -> tuple[Array, Array, Array]:
+                found = self.objective._measure(
+                    rebuild(vector), self.space, self.key, self.generation, many=False
+                )
+                return self.sign * found.fun, found.ineq, found.eq
+
+            limit = jnp.minimum(jnp.asarray(allowance) - 1, 2**31 - 1).astype(jnp.int32)
+            tolerance = jnp.asarray(self.objective.eq_tolerance)
+            refined = refiner.solve(measure, start, lower, upper, limit, eq_tolerance=tolerance)
+            return self.space.encode(rebuild(refined.x)), refined.nfev, refined.njev
+
+        if members.size == 1:
+            # Unbatched, the solver's branches stay branches.
+            solved = jax.tree.map(lambda leaf: leaf[None], solve(members.take(0).genomes))
+        else:
+            solved = jax.vmap(solve)(members.genomes)
+        genomes, nfev, njev = constant(solved)
+        # Encoding may round the point, and the solver keeps no `aux`: evaluate what is stored.
+        refined = self.evaluate(genomes)
+        refined = choose(refined.better_than(members), refined, members)
+        return refined, nfev.sum(dtype=int) + members.size, njev.sum(dtype=int)
+
+
+def has_real_part(space: AbstractSpace) -> bool:
+    """Whether a refiner has any variable to move."""
+    if isinstance(space, Mixed):
+        return any(map(has_real_part, space.parts.values()))
+    return space.relaxed() is not None
+
+
+def check_refinable(name: str, space: AbstractSpace) -> None:
+    """Raise if the argument `name` asks to refine a space with no real variable."""
+    if not has_real_part(space):
+        raise ValueError(
+            f"{name} refines real variables, but the space is {type(space).__name__}, which has "
+            "none. Leave it out."
+        )
+
+
+Vector = Float[Array, " variables"]
+
+
+def _real_part(space: Any, x: PyTree) -> tuple[Vector, Vector, Vector, Callable[[Vector], PyTree]]:
+    """The real variables of `x` as a vector, its bounds, and the way back to a whole candidate."""
+    if not isinstance(space, Mixed):
+        box = space.relaxed()
+        return box.encode(x), *box.bounds, box.decode
+    names = [name for name, part in space.parts.items() if has_real_part(part)]
+    starts, lowers, uppers, rebuilds = zip(
+        *(_real_part(space.parts[name], x[name]) for name in names), strict=True
+    )
+
+    def rebuild(vector: Vector) -> PyTree:
+        pieces = jax.lax.split(vector, [start.size for start in starts])
+        parts = zip(names, rebuilds, pieces, starts, strict=True)
+        return x | {name: build(piece.astype(start.dtype)) for name, build, piece, start in parts}
+
+    return jnp.concatenate(starts), jnp.concatenate(lowers), jnp.concatenate(uppers), rebuild

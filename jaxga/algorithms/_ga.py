@@ -1,0 +1,158 @@
+"""The genetic algorithm: select, cross, mutate, replace."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+
+from jaxga import _ordering, _random
+from jaxga._population import Genomes, Population, merge_axes, take
+from jaxga._settings import whole
+from jaxga.algorithms._base import AbstractAlgorithm, Sizes
+from jaxga.algorithms._state import Pending, Search
+from jaxga.operators import AbstractOperator, Context, Elitist, Tournament, UniformSampling
+from jaxga.operators._defaults import default_variation
+from jaxga.operators._functions import operator_field
+from jaxga.spaces import AbstractSpace
+
+
+class _Slots(NamedTuple):
+    """One thing for each operator of a generation."""
+
+    selection: Any
+    crossover: Any
+    mutation: Any
+    replacement: Any
+
+
+class GA(AbstractAlgorithm):
+    """A genetic algorithm made of the operators in its slots.
+
+    Each slot takes one of `jaxga.operators`, or a plain function with the same signature. A slot
+    left out gets the space's default.
+
+    Args:
+        population: The number of members.
+        selection: Chooses the parents. By default a binary tournament.
+        crossover: Makes children from them.
+        mutation: Changes the children.
+        replacement: Makes the next population of members and children. By default one elite.
+        offspring: The children made and evaluated a generation. By default as many as members.
+        initializer: Makes the first population. By default uniform over the space.
+    """
+
+    population: int = whole(100, minimum=2)
+    _: dataclasses.KW_ONLY
+    selection: Any = operator_field("selection", default=None)
+    crossover: Any = operator_field("crossover", default=None)
+    mutation: Any = operator_field("mutation", default=None)
+    replacement: Any = operator_field("replacement", default=None)
+    offspring: int | None = whole(None)
+    initializer: Any = operator_field("initializer", default=None)
+
+    @property
+    def _operators(self) -> _Slots:
+        return _Slots(self.selection, self.crossover, self.mutation, self.replacement)
+
+    def _prepare(self, space: AbstractSpace) -> Self:
+        defaults = {
+            "selection": Tournament,
+            "crossover": lambda: default_variation(space)[0],
+            "mutation": lambda: default_variation(space)[1],
+            "replacement": Elitist,
+            "initializer": UniformSampling,
+        }
+        missing = {slot: make() for slot, make in defaults.items() if getattr(self, slot) is None}
+        prepared = dataclasses.replace(self, **missing) if missing else self
+        for operator in (*prepared._operators, prepared.initializer):
+            operator.check(space)
+        return prepared
+
+    def _sizes(self, space: AbstractSpace) -> Sizes:
+        first = self.initializer.candidates(self.population)
+        return Sizes(first, self.offspring or self.population, self.population)
+
+    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        count = self._sizes(context.space).first
+        genomes = self.initializer(_random.fold_in(key, 0), count, context)
+        return _checked(self.initializer, genomes, (count,), context.space)
+
+    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        members = self.replacement.admit(first, context)
+        if members.size > self.population:
+            members = members.take(_ordering.best_indices(members, self.population))
+        traits = self.mutation.inherit(_random.fold_in(key, 1), self.population, context)
+        members = dataclasses.replace(members, traits=traits)
+        context = context.replace(population=members)
+        return Search(members, _Slots(*(each.init(context) for each in self._operators)))
+
+    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+        keys, space, count = _slot_keys(key), context.space, self._sizes(context.space).batch
+        parent_count, child_count = self.crossover.arity(space)
+        families = math.ceil(count / child_count)
+
+        choosing = _contexts(context, search, None).selection
+        rows = self.selection(keys.selection, search.population, parent_count * families, choosing)
+        rows = _checked_rows(rows, parent_count * families).reshape(parent_count, families)
+        contexts = _contexts(context, search, rows)
+
+        parents = take(search.population.genomes, rows)
+        children = self.crossover(keys.crossover, parents, contexts.crossover)
+        children = _checked(self.crossover, children, (child_count, families), space)
+        children = take(merge_axes(children), slice(count))
+        children = self.mutation(keys.mutation, children, contexts.mutation)
+        return Pending(_checked(self.mutation, children, (count,), space), rows)
+
+    def _accept(
+        self,
+        key: PRNGKeyArray,
+        search: Search,
+        plan: PyTree,
+        children: Population,
+        context: Context,
+    ) -> Search:
+        keys, contexts = _slot_keys(key), _contexts(context, search, plan)
+        traits = self.mutation.inherit(keys.mutation, children.size, contexts.mutation)
+        children = dataclasses.replace(children, traits=traits)
+        members = self.replacement(
+            keys.replacement, search.population, children, contexts.replacement
+        )
+        if not isinstance(members, Population) or members.size != self.population:
+            raise ValueError(
+                f"replacement returned {eqx.tree_pformat(members)}. "
+                f"Return a Population of {self.population} members."
+            )
+        adapting = zip(self._operators, keys, contexts, strict=True)
+        return Search(members, _Slots(*(each.adapt(k, children, c) for each, k, c in adapting)))
+
+
+def _slot_keys(key: PRNGKeyArray) -> _Slots:
+    return _Slots(*_random.split(key, len(_Slots._fields)))
+
+
+def _contexts(context: Context, search: Search, parents: Array | None) -> _Slots:
+    context = context.replace(population=search.population, parents=parents)
+    return _Slots(*(context.replace(memory=memory) for memory in search.memory))
+
+
+def _checked_rows(rows: Any, count: int) -> Int[Array, " count"]:
+    if jnp.shape(rows) != (count,) or not jnp.issubdtype(jnp.result_type(rows), jnp.integer):
+        raise ValueError(f"selection returned {eqx.tree_pformat(rows)}. Return {count} indices.")
+    return jnp.asarray(rows, jnp.int32)
+
+
+def _checked(
+    operator: AbstractOperator, genomes: Genomes, leading: tuple[int, ...], space: AbstractSpace
+) -> Genomes:
+    """Genomes of the right shape, inside the space whatever the operator did."""
+    expected = jax.tree.map(lambda gene: (*leading, *gene.shape), space._genome_shape())
+    found = jax.tree.map(jnp.shape, genomes)
+    if found != expected:
+        raise ValueError(
+            f"{operator.slot} returned genomes of shape {found}. Return shape {expected}."
+        )
+    return genomes if operator.stays_in_space else space.repair(genomes)

@@ -1,0 +1,128 @@
+"""The state of a run."""
+
+import dataclasses
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
+
+from jaxga import _random
+from jaxga._population import Genomes, Population
+from jaxga.operators import Context
+from jaxga.spaces import AbstractSpace
+
+
+class Candidates(eqx.Module):
+    """One individual or many, in the user's units and sign."""
+
+    x: PyTree
+    fun: Float[Array, "..."]
+    violation: Float[Array, "..."]
+    aux: PyTree
+
+
+class Search(NamedTuple):
+    """What an algorithm carries from one generation to the next."""
+
+    population: Population
+    memory: PyTree
+
+
+class Pending(NamedTuple):
+    """Genomes that were asked for, and what the algorithm must recall when they come back."""
+
+    genomes: Genomes
+    plan: PyTree
+
+
+class Budget(NamedTuple):
+    """The run's limits. One that was not set is the largest number its counter holds."""
+
+    generations: Int[Array, ""]
+    max_evals: Int[Array, ""]
+
+
+class State(eqx.Module):
+    """All that a run needs to go on, as a plain pytree of arrays.
+
+    Attributes:
+        space: The space that is searched.
+        generation: Generations bred so far; the first population is generation 0.
+        nfev: Evaluations of the objective so far.
+        njev: Derivatives of it taken so far.
+    """
+
+    space: AbstractSpace
+    generation: Int[Array, ""]
+    nfev: Int[Array, ""]
+    njev: Int[Array, ""]
+    _key: UInt32[Array, "2"]
+    _budget: Budget
+    _pending: Pending | None
+    _maximize: bool = eqx.field(static=True)
+    # These two are None until the first population has been told.
+    _search: Search | None = None
+    _champion: Population | None = None
+    # The driver's history and stop rules, so that a resumed run continues them.
+    _record: PyTree = None
+
+    @property
+    def best(self) -> Candidates:
+        """The best individual ever evaluated: `x`, `fun`, `violation` and `aux`."""
+        return self._candidates(self._told(self._champion))
+
+    @property
+    def population(self) -> Candidates:
+        """The present members, those of all islands together: `x`, `fun`, `violation` and `aux`."""
+        return self._candidates(self._flat_members())
+
+    @property
+    def members(self) -> Population:
+        """The present members as operators see them, with a leading axis for islands."""
+        return self._told(self._search).population
+
+    def _flat_members(self) -> Population:
+        # Leading axes that `generation` has too are those of vmapped runs.
+        start, stop = jnp.ndim(self.generation), self.members.cost.ndim
+        return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, start, stop), self.members)
+
+    def _candidates(self, members: Population) -> Candidates:
+        costs = members.cost if members.objectives is None else members.objectives
+        x = _over_runs(type(self.space).decode, jnp.ndim(self.generation))(
+            self.space, members.genomes
+        )
+        return Candidates(x, self._signed(costs), members.violation, members.aux)
+
+    def _signed(self, values: Array) -> Array:
+        """Costs from the user's values, or the reverse."""
+        return -values if self._maximize else values
+
+    def _told(self, part: Any) -> Any:
+        if part is None:
+            raise ValueError("state: nothing has been evaluated yet. Call tell first.")
+        return part
+
+    def _context(self) -> Context:
+        progress = jnp.maximum(
+            self.generation / self._budget.generations,
+            (self.nfev + self.njev) / self._budget.max_evals,
+        )
+        return Context(self.space, self.generation, jnp.minimum(progress, 1))
+
+    def _coming_generation(self) -> Int[Array, ""]:
+        """The generation that the next `tell` completes."""
+        return self.generation + (self._search is not None)
+
+    def _keys(self) -> tuple[PRNGKeyArray, PRNGKeyArray]:
+        """The keys of the coming generation: one for the algorithm, one for the objective."""
+        keys = _random.split(_random.wrap(self._key), 2, stream=self._coming_generation())
+        return keys[0], keys[1]
+
+    def _replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+
+def _over_runs(function: Any, axes: int) -> Any:
+    return function if axes == 0 else jax.vmap(_over_runs(function, axes - 1))

@@ -1,0 +1,1 @@
+"""The loop that drives an algorithm. Its public names are at the top of the package."""

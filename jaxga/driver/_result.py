@@ -1,0 +1,82 @@
+"""What a run returns."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from jaxga._status import Status
+from jaxga._tracing import is_traced
+from jaxga.algorithms import Candidates, State
+from jaxga.driver._history import History
+
+
+class Result(eqx.Module):
+    """The outcome of a run: a pytree with SciPy's names. Vmapped runs add a leading axis.
+
+    Attributes:
+        x: The best point evaluated.
+        fun: The objective at `x`, in the user's sign.
+        violation: The total constraint violation at `x`; 0 is feasible.
+        aux: What the objective handed back beside its value at `x`, or None.
+        status: Why the run ended: a `jaxga.Status`.
+        nit: Generations bred after the first population.
+        nfev: Evaluations of the objective, those of refinement included.
+        njev: Derivatives taken by automatic differentiation.
+        history: `best`, `mean`, `std`, `nfev` and more, by generation.
+        state: Where the search stood before polishing; pass it as `resume=` to go on.
+    """
+
+    x: PyTree
+    fun: Float[Array, ""]
+    violation: Float[Array, ""]
+    aux: PyTree
+    status: Int[Array, ""]
+    nit: Int[Array, ""]
+    nfev: Int[Array, ""]
+    njev: Int[Array, ""]
+    state: State
+
+    @property
+    def success(self) -> Bool[Array, ""]:
+        """Whether `x` is feasible and `fun` finite."""
+        return self.status >= 0
+
+    @property
+    def message(self) -> Any:
+        """Why the run ended, as a sentence; for several runs, a list of them."""
+        if is_traced(self.status):
+            raise TypeError("message is text, so it cannot be traced. Use status instead.")
+        messages = np.vectorize(lambda code: Status(code).message, otypes=[object])
+        return messages(np.asarray(self.status)).tolist()
+
+    @property
+    def history(self) -> History:
+        return self.state._record.history
+
+    @property
+    def population(self) -> Candidates:
+        """The last population: `x`, `fun`, `violation` and `aux`, one row a member."""
+        return self.state.population
+
+    def __repr__(self) -> str:
+        if is_traced(self) or not eqx.is_array(self.status):
+            return f"Result(x={self.x!r}, fun={self.fun!r}, status={self.status!r}, ...)"
+        messages = dict.fromkeys(np.ravel(self.message))
+        names = ["success", "fun", "violation", "x", "nit", "nfev", "njev"]
+        shown = [n for n in names if n not in ("violation", "njev") or np.any(getattr(self, n))]
+        lines = {"message": " ".join(messages)} | {n: _brief(getattr(self, n)) for n in shown}
+        indent = "\n" + " " * 11
+        return "\n".join(f"{n:>9}: " + text.replace("\n", indent) for n, text in lines.items())
+
+
+def _brief(tree: PyTree) -> str:
+    if not eqx.is_array(tree):
+        flat = jax.tree_util.tree_leaves_with_path(tree)
+        lines = [f"{jax.tree_util.keystr(path)} = {_brief(leaf)}" for path, leaf in flat]
+        return "\n".join(lines if len(lines) <= 12 else [*lines[:10], "..."])
+    if tree.ndim == 0:
+        return str(np.asarray(tree))
+    return np.array2string(np.asarray(tree), precision=6, threshold=24, edgeitems=3)

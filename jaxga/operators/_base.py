@@ -1,0 +1,147 @@
+"""The kinds of operator, each with its one signature."""
+
+import abc
+from typing import ClassVar
+
+import equinox as eqx
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
+
+from jaxga._population import Genomes, Population
+from jaxga._settings import Configured
+from jaxga.operators._context import Context
+from jaxga.spaces import AbstractSpace
+
+
+class AbstractOperator(Configured):
+    """An immutable, callable pytree whose fields are its settings.
+
+    Attributes:
+        slot: Where in an algorithm it goes, such as "mutation".
+        serves: The kinds of space it can serve; None for all.
+        stays_in_space: Whether its genomes are always valid. If not, the GA repairs them.
+    """
+
+    slot: eqx.AbstractVar[str]
+    serves: ClassVar[tuple[str, ...] | None] = None
+    stays_in_space: ClassVar[bool] = False
+
+    def check(self, space: AbstractSpace) -> None:
+        """Raise if this operator cannot serve `space`."""
+        if self.serves is not None and space.kind not in self.serves:
+            raise TypeError(
+                f"{self.slot}: {type(self).__name__} needs {' or '.join(self.serves)} genes, but "
+                f"the space is {type(space).__name__}, with {space.kind} genes. Choose another "
+                "operator, or leave the slot out to get the space's default."
+            )
+
+    def init(self, context: Context) -> PyTree:
+        """The first adaptive state, given the first population. Calls find it in `context.memory`."""
+        return None
+
+    def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> PyTree:
+        """The next adaptive state, once the children have been evaluated.
+
+        `key` and `context` are those of this generation's call, so the operator can draw the same
+        numbers again instead of storing them.
+        """
+        return context.memory
+
+
+class AbstractInitializer(AbstractOperator):
+    """Makes the genomes of a first population."""
+
+    slot: ClassVar[str] = "initializer"
+
+    def candidates(self, population: int) -> int:
+        """How many genomes to make and evaluate, of which the best `population` are kept."""
+        return population
+
+    @abc.abstractmethod
+    def __call__(self, key: PRNGKeyArray, count: int, context: Context) -> Genomes:
+        """`count` genomes."""
+
+
+class AbstractFitness(AbstractOperator):
+    """Turns costs into weights for a selection."""
+
+    slot: ClassVar[str] = "fitness"
+
+    @abc.abstractmethod
+    def __call__(
+        self, costs: Float[Array, " n"], context: Context | None = None
+    ) -> Float[Array, " n"]:
+        """Non-negative weights, larger for lower costs."""
+
+
+class AbstractSelection(AbstractOperator):
+    """Chooses parents."""
+
+    slot: ClassVar[str] = "selection"
+
+    @abc.abstractmethod
+    def __call__(
+        self, key: PRNGKeyArray, population: Population, count: int, context: Context
+    ) -> Int[Array, " count"]:
+        """`count` rows of `population`, in an order that is fit for mating."""
+
+
+class AbstractCrossover(AbstractOperator):
+    """Makes children from families of parents."""
+
+    slot: ClassVar[str] = "crossover"
+
+    def arity(self, space: AbstractSpace) -> tuple[int, int]:
+        """How many parents a family has, and how many children."""
+        return 2, 2
+
+    @abc.abstractmethod
+    def __call__(self, key: PRNGKeyArray, parents: Genomes, context: Context) -> Genomes:
+        """From genomes of shape (parents, families, genes) to (children, families, genes)."""
+
+
+class AbstractMutation(AbstractOperator):
+    """Changes genomes."""
+
+    slot: ClassVar[str] = "mutation"
+
+    def inherit(self, key: PRNGKeyArray, count: int, context: Context) -> PyTree:
+        """The `traits` of the `count` genomes that a call with this key and context mutates.
+
+        For the first population, `context.population` is None.
+        """
+        return None
+
+    @abc.abstractmethod
+    def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:
+        """From genomes of shape (members, genes) to the same."""
+
+
+class AbstractReplacement(AbstractOperator):
+    """Decides who lives on."""
+
+    slot: ClassVar[str] = "replacement"
+
+    def admit(self, population: Population, context: Context) -> Population:
+        """The first population as it enters the run: the place to rank several objectives."""
+        if population.objectives is not None:
+            raise ValueError(
+                f"replacement: {type(self).__name__} ranks by one objective, but there are "
+                f"{population.objectives.shape[-1]}. Return a scalar, or use jaxga.pareto."
+            )
+        return population
+
+    @abc.abstractmethod
+    def __call__(
+        self, key: PRNGKeyArray, parents: Population, children: Population, context: Context
+    ) -> Population:
+        """The next population, as large as `parents`, which is the whole of the last one."""
+
+
+class AbstractMigration(AbstractOperator):
+    """Moves members between islands."""
+
+    slot: ClassVar[str] = "migration"
+
+    @abc.abstractmethod
+    def __call__(self, key: PRNGKeyArray, islands: Population, context: Context) -> Population:
+        """From a population of shape (islands, members) to the same, after every generation."""

@@ -1,0 +1,49 @@
+"""Polynomial mutation."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxga._settings import Rate, nonnegative, probability
+from jaxga.operators._base import AbstractMutation
+from jaxga.operators._context import Context
+from jaxga.operators._mutation.sparse import mutate_genes
+
+
+class PolynomialMutation(AbstractMutation):
+    """Bounded polynomial mutation (Deb and Goyal, 1996).
+
+    With d the distance to the nearer bound as a share of the range, and u uniform, a gene moves
+    down if `u <= 1/2` by `1 - (2u + (1 - 2u)(1 - d)^(eta + 1))^(1 / (eta + 1))` of the range, and
+    up likewise with `1 - u` for u. No step is longer than d, so a gene on a bound stays there.
+
+    Args:
+        eta: The larger, the shorter the steps.
+        gene_rate: The probability that each gene mutates; by default 1 / genes.
+        rate: The probability that a member mutates at all; by default all do.
+    """
+
+    serves: ClassVar = ("real",)
+    stays_in_space: ClassVar = True
+    eta: Rate = nonnegative(20)
+    gene_rate: Rate | None = probability(None)
+    rate: Rate | None = probability(None)
+
+    def __call__(
+        self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
+    ) -> Float[Array, "members genes"]:
+        self.check(context.space)
+        lower, upper = context.space.bounds
+        exponent = context.rate(self.eta, genomes.dtype) + 1
+
+        def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
+            low, high = lower[columns], upper[columns]
+            width = high - low
+            room = jnp.minimum(values - low, high - values) / jnp.where(width > 0, width, 1)
+            # The formula, rearranged to keep its precision for short steps and near a bound.
+            reach = jnp.abs(2 * unit - 1) * jnp.expm1(exponent * jnp.log1p(-room))
+            step = -jnp.expm1(jnp.log1p(reach) / exponent) * width
+            return jnp.clip(jnp.where(unit <= 0.5, values - step, values + step), low, high)
+
+        return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)

@@ -1,0 +1,27 @@
+"""Tournament selection."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Int, PRNGKeyArray
+
+from jaxga import _ordering, _random
+from jaxga._population import Population
+from jaxga._settings import whole
+from jaxga.operators._base import AbstractSelection
+from jaxga.operators._context import Context
+
+
+class Tournament(AbstractSelection):
+    """Each parent is the best of `size` members drawn uniformly with replacement.
+
+    Of n members, the one of rank r (0 for the best) is chosen with probability
+    `((n - r)^size - (n - r - 1)^size) / n^size`.
+    """
+
+    size: int = whole(2)
+
+    def __call__(
+        self, key: PRNGKeyArray, population: Population, count: int, context: Context
+    ) -> Int[Array, " count"]:
+        entrants = _random.integers(key, (self.size, count), population.size)
+        winners = _ordering.best_index(population.take(entrants))
+        return jnp.take_along_axis(entrants, winners[None], axis=0)[0]

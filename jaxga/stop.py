@@ -1,0 +1,124 @@
+"""Rules that end a run early. Pass any number as `stop=`; the first to fire ends the run.
+
+A plain function from the `State` to a boolean is a rule too. Rules are checked after every
+generation, the first population included.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, PyTree
+
+from jaxga._settings import Configured, nonnegative, number, whole
+from jaxga._status import Status
+from jaxga._tracing import as_pytree
+from jaxga.algorithms import State
+
+__all__ = ["AbstractRule", "Converged", "Stall", "Target"]
+
+
+class AbstractRule(Configured):
+    """A stop rule that may remember something of earlier generations."""
+
+    status: ClassVar[Status] = Status.RULE
+
+    def init(self, state: State) -> PyTree:
+        """The first memory."""
+        return None
+
+    def remember(self, state: State, memory: PyTree) -> PyTree:
+        """The memory once the run moves on from `state`."""
+        return memory
+
+    @abc.abstractmethod
+    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
+        """Whether to stop at `state`."""
+
+
+class Target(AbstractRule):
+    """Stop once a feasible point is as good as `value`: at most it, or at least it if maximising."""
+
+    status: ClassVar = Status.TARGET
+    value: ArrayLike = number(schedule=False)
+
+    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
+        return _best_cost(state) <= state._signed(jnp.asarray(self.value))
+
+
+class Stall(AbstractRule):
+    """Stop once the best value has gained at most `tolerance` over the last `generations`.
+
+    It waits for a feasible point with a finite value, and counts from there.
+    """
+
+    status: ClassVar = Status.STALL
+    generations: int = whole(50)
+    tolerance: ArrayLike = nonnegative(0, schedule=False)
+
+    def init(self, state: State) -> PyTree:
+        return jnp.full(self.generations, jnp.inf, float)
+
+    def remember(self, state: State, memory: PyTree) -> PyTree:
+        return memory.at[state.generation % self.generations].set(_best_cost(state))
+
+    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
+        before = memory[state.generation % self.generations]
+        return jnp.isfinite(before) & (jnp.nan_to_num(before) - _best_cost(state) <= self.tolerance)
+
+
+class Converged(AbstractRule):
+    """Stop once the population has collapsed.
+
+    That is when every gene's standard deviation is at most `tolerance` times its range.
+    """
+
+    status: ClassVar = Status.CONVERGED
+    tolerance: ArrayLike = nonnegative(1e-3, schedule=False)
+
+    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
+        def collapsed(genomes: Array, lower: Array, upper: Array) -> Array:
+            width = jnp.where(upper > lower, upper - lower, 1)
+            # Measured from one member, so that equal genes give exactly 0.
+            return jnp.all(jnp.std((genomes - genomes[:1]) / width[None], axis=0) <= self.tolerance)
+
+        parts = jax.tree.map(collapsed, state._flat_members().genomes, *state.space.bounds)
+        return jnp.stack(jax.tree.leaves(parts)).all()
+
+
+class _Function(AbstractRule):
+    function: Callable[[State], ArrayLike] = eqx.field(converter=as_pytree)
+
+    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
+        try:
+            verdict = self.function(state)
+        except jax.errors.ConcretizationTypeError as error:
+            raise TypeError(
+                "stop: the rule is compiled into the run, so it cannot use `if`, `and` or `or` on "
+                "the state. Use `&` and `|`, or pass it as callback= to run it in Python."
+            ) from error
+        if verdict is None or jnp.shape(verdict) != ():
+            raise TypeError(f"stop: the rule returned {verdict!r}. Return one boolean.")
+        return jnp.asarray(verdict, bool)
+
+
+def _as_rules(stop: Any) -> tuple[AbstractRule, ...]:
+    """Read one rule or several."""
+    rules = () if stop is None else stop if isinstance(stop, list | tuple) else (stop,)
+    for rule in rules:
+        if isinstance(rule, type) or not callable(rule):
+            raise TypeError(
+                f"stop: {rule!r} is not a rule. Pass one such as jaxga.stop.Target(1e-3), a "
+                "function of the state, or a list of these."
+            )
+    return tuple(rule if isinstance(rule, AbstractRule) else _Function(rule) for rule in rules)
+
+
+def _best_cost(state: State) -> Array:
+    """The least cost of a feasible point so far; infinite if there is none."""
+    best = state._told(state._champion)
+    return jnp.where((best.violation == 0) & ~jnp.isnan(best.cost), best.cost, jnp.inf)
