@@ -66,7 +66,16 @@ def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
             second = lax.bitwise_xor(first, lax.bitwise_or(left, right))
         first = lax.add(first, schedule[group % 3])
         second = lax.add(second, lax.add(schedule[(group + 1) % 3], np.uint32(group)))
-    return first, second
+    return _once(first), _once(second)
+
+
+def _once(word: Array) -> Array:
+    """`word` itself, computed once however many kernels read it.
+
+    XLA's CPU backend copies cheap operations into every consumer, which here multiplies both run
+    time and compile time. It never copies a division, and LLVM later removes this one by 1.
+    """
+    return lax.platform_dependent(word, cpu=lambda w: lax.div(w, (w | 1) & 1), default=lambda w: w)
 
 
 def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array, Array]:
@@ -78,13 +87,13 @@ def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array
 
 def split(key: PRNGKeyArray, count: int = 2, stream: ArrayLike = 0) -> PRNGKeyArray:
     """`count` independent keys."""
-    return wrap(jnp.stack(words(key, (count,), stream), axis=-1))
+    return wrap(_once(jnp.stack(words(key, (count,), stream), axis=-1)))
 
 
 def fold_in(key: PRNGKeyArray, number: ArrayLike) -> PRNGKeyArray:
     """The key that `split` would put at index `number`."""
     counter = jnp.asarray(number).astype(jnp.uint32)
-    return wrap(jnp.stack(_threefry(key_data(key), jnp.uint32(0), counter)))
+    return wrap(_once(jnp.stack(_threefry(key_data(key), jnp.uint32(0), counter))))
 
 
 def bits(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> UInt32[Array, "..."]:

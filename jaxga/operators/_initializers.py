@@ -8,6 +8,8 @@ from jaxga._population import Genomes
 from jaxga.operators._base import AbstractInitializer
 from jaxga.operators._context import Context
 
+__all__ = ["UniformSampling"]
+
 
 class UniformSampling(AbstractInitializer):
     """Independent members, uniform over the space (or over its `initial` bounds)."""

@@ -4,6 +4,7 @@ from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._discrete import Binary, Choice, Integer, Permutation
 from jaxga.spaces._mixed import Mixed, as_space
 from jaxga.spaces._real import Real
+from jaxga.spaces._coded import *  # noqa: F403
 
 __all__ = [
     "AbstractSpace",

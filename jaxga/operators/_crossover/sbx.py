@@ -50,8 +50,7 @@ class SBX(AbstractCrossover):
 
         gap = jnp.abs(second - first)
         room = jnp.minimum(jnp.minimum(first, second) - lower, upper - jnp.maximum(first, second))
-        scaled = unit * (2 - power(gap / (gap + 2 * room), exponent))
+        scaled = jnp.where(crosses, unit * (2 - power(gap / (gap + 2 * room), exponent)), 1)
         inward = scaled <= 1
         spread = power(jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1, -1) / exponent)
-        step = jnp.where(crosses, (spread - 1) / 2 * (second - first), 0)
-        return context.space.repair(jnp.stack([first - step, second + step]))
+        return context.space.repair(parents + (spread[None] - 1) / 2 * (parents - parents[::-1]))
