@@ -8,13 +8,20 @@ from jaxtyping import ArrayLike
 from jaxga._settings import interval, option
 from jaxga.refine._base import AbstractRefiner, Refined
 from jaxga.refine._derivatives import MODES, Derivatives
+from jaxga.refine._lagrangian import AugmentedLagrangian
 from jaxga.refine._lbfgs import LBFGS
-from jaxga.refine._sqp import SQP
+from jaxga.refine._sqp import MAX_CONSTRAINTS, SQP
 from jaxga.refine._task import Measure, Vector
+
+# Above this many variables, SQP's dense subproblem costs more than its fewer steps save.
+_DENSE_VARIABLES = 200
 
 
 class Auto(AbstractRefiner):
     """The solver that suits the problem, chosen when it is traced.
+
+    With bounds alone it is `LBFGS`. With constraints it is `SQP` up to 200 variables and 2,000
+    constraints, and `AugmentedLagrangian` beyond.
 
     Args:
         iterations: The most steps to take.
@@ -37,7 +44,15 @@ class Auto(AbstractRefiner):
     ) -> Refined:
         measure = jax.jit(functools.partial(measure))
         _, ineq, eq = jax.eval_shape(measure, start)
-        kind = SQP if ineq.size + eq.size else LBFGS
-        return kind(self.iterations, derivatives=self.derivatives).solve(
+        return self._choose(start.size, ineq.size + eq.size).solve(
             measure, start, lower, upper, max_evals, eq_tolerance=eq_tolerance, exact=exact
         )
+
+    def _choose(self, variables: int, constraints: int) -> AbstractRefiner:
+        # Remembering two steps per variable converges like dense BFGS, and compiles sooner.
+        memory = min(max(2 * variables, 10), 100) if variables <= 1000 else 10
+        if not constraints:
+            return LBFGS(self.iterations, memory, self.derivatives)
+        if variables <= _DENSE_VARIABLES and constraints <= MAX_CONSTRAINTS:
+            return SQP(self.iterations, self.derivatives)
+        return AugmentedLagrangian(self.iterations, memory, self.derivatives)

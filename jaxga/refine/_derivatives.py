@@ -73,10 +73,10 @@ def linearize(
     return values, point, lambda weights, best: _finite(evaluate, task, x, values, weights, best)
 
 
-def usable(gradients: Gradients) -> Gradients:
+def usable(gradients: Float[Array, "*sums variables"]) -> Float[Array, "*sums variables"]:
     """Replace NaN by 0, and an infinite slope (a square root's at 0) by a steep one."""
     finite = jnp.where(jnp.isfinite(gradients), gradients, 0)
-    steep = jnp.sign(gradients) * nonzero(largest(finite))[:, None]
+    steep = jnp.sign(gradients) * nonzero(largest(finite))[..., None]
     return jnp.where(jnp.isinf(gradients), steep, finite)
 
 

@@ -16,13 +16,13 @@ from jaxga.refine._task import Task, Values, Vector
 
 PerConstraint = Float[Array, " constraints"]
 
-# A few evaluations near the start estimate how steep each function is, without a Jacobian.
+# A few evaluations before each round estimate how steep each function is, without a Jacobian.
 _PROBES = 4
 _PROBE_STEP = 1e-3
 _FIRST_PENALTY = 30.0
 _LEASH = 0.1
 _ROUNDS = 50
-# The constraints are met to this share of the digits.
+# A constraint whose error has stopped falling is met if this share of its digits is right.
 _ACCURACY = 0.7
 
 
@@ -30,12 +30,14 @@ class _State(NamedTuple):
     descent: Descent
     values: Values  # At the latest accepted point.
     probes: Int[Array, ""]
-    steepness: Values  # The estimated length of each scaled gradient.
+    probed: Values  # The estimated length of each scaled gradient,
+    steepness: Values  # and the greatest such estimate so far.
     multipliers: PerConstraint
     stiffness: PerConstraint  # Each penalty, in units of the first.
     errors: PerConstraint  # After the last round.
     margin: PerConstraint
-    initial: PerConstraint  # The constraints at the start.
+    initial: PerConstraint  # The constraints when the round began.
+    steps: Int[Array, ""]  # In this round.
     rounds: Int[Array, ""]
 
     @property
@@ -68,12 +70,14 @@ class AugmentedLagrangian(AbstractSolver):
             start_descent(task.start, self.memory),
             values=zeros,
             probes=jnp.int32(0),
+            probed=zeros,
             steepness=zeros,
             multipliers=zeros[1:],
             stiffness=zeros[1:] + 1,
             errors=zeros[1:] + jnp.inf,
             margin=zeros[1:],
             initial=zeros[1:],
+            steps=jnp.int32(0),
             rounds=jnp.int32(0),
         )
 
@@ -98,7 +102,9 @@ class AugmentedLagrangian(AbstractSolver):
         # Early rounds need only rough answers.
         wanted = state.steepness[0] / x.size**0.5 * 0.1 ** (1 + state.rounds).astype(x.dtype)
         rough = (descent.residual <= wanted) & ~state.search.fresh
-        return _next_round(task, state._replace(descent=descent, values=values), rough)
+        rough |= state.steps >= 10 * (1 + state.rounds) ** 2
+        state = state._replace(descent=descent, values=values, steps=state.steps + 1)
+        return _next_round(task, state, rough)
 
     def _retreat(self, task: Task, state: _State, x: Vector, values: Values) -> _State:
         search = shorten(task, state.search, _merit(task, state, values))
@@ -111,19 +117,24 @@ def _with_search(state: _State, search: Search) -> _State:
 
 
 def _probe(task: Task, state: _State, values: Values) -> _State:
-    """Learn from one probe (the first is the start itself), and choose the next."""
-    base = jnp.where(state.probes == 0, values, state.values)
+    """Learn from one probe (the first is the point itself), and choose the next."""
+    first, last, x = state.probes == 0, state.probes == _PROBES, state.search.x
+    base = jnp.where(first, values, state.values)
     slopes = jnp.nan_to_num(values - base, posinf=0, neginf=0) / (_PROBE_STEP * _PROBES**0.5)
+    probed = jnp.where(first, 0, jnp.hypot(state.probed, slopes))
+    # A multiplier learnt with a penalty that was far too high is worthless.
+    misjudged = last & (probed[1:] > 10 * state.steepness[1:])
     # A chirp: a fixed pattern with unit variance, unlike any structure in the problem.
-    index = jnp.arange(1, task.start.size + 1, dtype=values.dtype) + 17 * state.probes
+    index = jnp.arange(1, x.size + 1, dtype=x.dtype) + 17 * state.probes
     move = _PROBE_STEP * task.scale * 2**0.5 * jnp.sin(index * (index % 1009))
-    move = jnp.where(task.clip(task.start + move) == task.start + move, move, -move)
-    trial = task.start + jnp.where(state.probes < _PROBES, move, 0)
-    return _with_search(state, state.search._replace(trial=trial))._replace(
+    move = jnp.where(task.clip(x + move) == x + move, move, -move)
+    return _with_search(state, state.search._replace(trial=jnp.where(last, x, x + move)))._replace(
         values=base,
         initial=base[1:],
         probes=state.probes + 1,
-        steepness=jnp.hypot(state.steepness, slopes),
+        probed=probed,
+        steepness=jnp.where(last, jnp.maximum(state.steepness, probed), state.steepness),
+        multipliers=jnp.where(misjudged, 0, state.multipliers),
     )
 
 
@@ -157,10 +168,11 @@ def _next_round(task: Task, state: _State, rough: Array) -> _State:
     search, forces = state.search, _forces(task, state, state.values)
     errors = jnp.abs(forces - state.multipliers) / _penalties(task, state)
     magnitude = _magnitude(task, state)
-    close = errors <= task.eps**_ACCURACY * magnitude
+    slow = errors > state.errors / 4
+    close = errors <= jnp.where(slow, task.eps**_ACCURACY, 4 * task.eps) * magnitude
     feasible = task.feasible(state.values)
     converged = search.fresh & feasible & jnp.all(close)
-    lagging = (errors > state.errors / 4) & ~(close & feasible)
+    lagging = slow & ~(close & feasible)
     # The last errors may fall on either side, so aim that much further inside.
     wider = state.margin + 2 * errors + task.eps * magnitude
     search = search._replace(
@@ -176,6 +188,8 @@ def _next_round(task: Task, state: _State, rough: Array) -> _State:
         stiffness=jnp.minimum(state.stiffness * jnp.where(lagging, 5, 1), 1 / task.eps),
         errors=errors,
         margin=jnp.where(close & ~feasible, wider, state.margin),
+        probes=jnp.int32(0),
+        steps=jnp.int32(0),
         rounds=state.rounds + 1,
     )
     return choose(state.search.fresh | rough, following, state)

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike
 
 from jaxga._settings import interval, option, whole
 from jaxga.refine._arrays import largest, nonzero
-from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights
+from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver, refuse_constraints
 from jaxga.refine._search import (
     FIRST_STEP,
@@ -82,7 +82,7 @@ def descend(
 ) -> Descent:
     """Learn from the step to `x`, and begin the next line search."""
     search, scale = state.search, task.scale
-    gradient = gradient * scale
+    gradient = usable(gradient) * scale
     bound = jnp.where(gradient > 0, task.lower, task.upper)
     residual = largest(jnp.where(x == bound, 0, gradient))
     unit = jnp.where(search.fresh, nonzero(residual), state.unit)

@@ -26,7 +26,6 @@ from jaxga.refine._derivatives import (
     improve,
     linearize,
     price,
-    usable,
 )
 from jaxga.refine._task import Measure, Point, Task, Values, Vector
 
@@ -63,7 +62,7 @@ class AbstractSolver(AbstractRefiner):
 
     @abc.abstractmethod
     def _advance(self, task: Task, state: Any, x: Vector, values: Values, slopes: Gradients) -> Any:
-        """Move to the trial point `x`, and choose the next."""
+        """Move to the trial point `x`, whose slopes may not be finite, and choose the next."""
 
     @abc.abstractmethod
     def _retreat(self, task: Task, state: Any, x: Vector, values: Values) -> Any:
@@ -127,8 +126,8 @@ class AbstractSolver(AbstractRefiner):
 
             def advance() -> tuple[Any, Point, Array]:
                 slopes, probed = differentiate(self._weights(task, state, values), best)
-                blind = jnp.any(jnp.isnan(slopes) & (task.lower < task.upper)[None])
-                return self._advance(task, state, x, values, usable(slopes)), probed, blind
+                blind = jnp.any(jnp.isnan(slopes[0]) & (task.lower < task.upper))
+                return self._advance(task, state, x, values, slopes), probed, blind
 
             def retreat() -> tuple[Any, Point, Array]:
                 return self._retreat(task, state, x, values), best, carry.blind

@@ -9,7 +9,7 @@ import optax
 from jaxtyping import Array, ArrayLike
 
 from jaxga._settings import interval, option
-from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights
+from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver, refuse_constraints
 from jaxga.refine._search import Search, fresh_search
 from jaxga.refine._task import Task, Values, Vector
@@ -44,7 +44,7 @@ class Projected(AbstractSolver):
     def __check_init__(self) -> None:
         if not isinstance(self.optimizer, optax.GradientTransformation):
             raise TypeError(
-                f"optimizer: got {self.optimizer!r}. Pass an optax optimiser, like optax.adam(0.01)."
+                f"optimizer is {self.optimizer!r}. Pass one of optax's, like optax.adam(0.01)."
             )
 
     def _init(self, task: Task) -> _State:
@@ -61,7 +61,8 @@ class Projected(AbstractSolver):
         self, task: Task, state: _State, x: Vector, values: Values, slopes: Gradients
     ) -> _State:
         # Hide what presses against a bound, so that it builds up no momentum.
-        gradient = jnp.where(x == jnp.where(slopes[0] > 0, task.lower, task.upper), 0, slopes[0])
+        gradient = usable(slopes[0])
+        gradient = jnp.where(x == jnp.where(gradient > 0, task.lower, task.upper), 0, gradient)
         try:
             update, inner = optax.with_extra_args_support(self.optimizer).update(
                 gradient, state.inner, x, value=values[0]

@@ -97,7 +97,8 @@ def begin(
     )
     patience = jnp.where(feasible, _STALLS, 3 * _STALLS)
     lost = ~jnp.isfinite(gain + reach)
-    return _conclude(search, (negligible & feasible) | (stalls >= patience) | lost)
+    arrived = negligible & feasible & (search.stationary | task.finite)
+    return _conclude(search, arrived | (stalls >= patience) | lost)
 
 
 def shorten(task: Task, search: Search, merit: Scalar) -> Search:

@@ -7,7 +7,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxga._settings import interval, option
 from jaxga.refine._arrays import largest, matmul, nonzero
-from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights
+from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver
 from jaxga.refine._quadratic import solve_quadratic
 from jaxga.refine._search import (
@@ -101,6 +101,8 @@ class SQP(AbstractSolver):
         self, task: Task, state: _State, x: Vector, values: Values, slopes: Gradients
     ) -> _State:
         search, scale, count = state.search, task.scale, task.constraints
+        # An infinite slope of one function turns that variable's slopes of the others into NaN.
+        slopes = usable(jnp.where(jnp.isnan(slopes), state.slopes, slopes))
         gradient, jacobian, constraints = slopes[0], slopes[1:], values[1:]
         feasible = task.feasible(values)
         steepness = largest(gradient * scale)
@@ -116,6 +118,8 @@ class SQP(AbstractSolver):
         margin = caution * task.eps * magnitude
         low, high = task.targets(margin)
         cap = _ELASTIC * jnp.maximum(unit, steepness) / nonzero(largest(jacobian * scale[None]))
+        # If there seems to be no feasible point, weigh the constraints as the violation does.
+        cap = jnp.where(~feasible & (search.restarts > 1), largest(cap), cap)
         slack = jnp.where(low == high, jnp.minimum(margin, task.eq_tolerance), margin) / 4
         u, multipliers, inverse = solve_quadratic(
             matmul(gradient, factor),
@@ -197,10 +201,7 @@ def _learn(state: _State, slopes: Gradients) -> Factor:
     change = damping * change + (1 - damping) * step
     curvature = jnp.maximum(measured, 0.2 * assumed)
     # BFGS is slow to correct curvature that it overestimates, so then shrink all of it.
-    growth = jnp.sqrt(jnp.clip(assumed / curvature, 1, GROW))
-    turn = step / jnp.sqrt(curvature * assumed) - growth * change / curvature
+    growth = jnp.sqrt(jnp.clip(assumed / curvature, 1, 2))
+    turn = step / jnp.sqrt(curvature) / jnp.sqrt(assumed) - growth * change / curvature
     updated = growth * factor + jnp.outer(matmul(factor, step), turn)
     return jnp.where(jnp.all(jnp.isfinite(updated)), updated, factor)
-
-
-GROW = 2.0
