@@ -76,7 +76,7 @@ def linearize(
 def usable(gradients: Float[Array, "*sums variables"]) -> Float[Array, "*sums variables"]:
     """Replace NaN by 0, and an infinite slope (a square root's at 0) by a steep one."""
     finite = jnp.where(jnp.isfinite(gradients), gradients, 0)
-    steep = jnp.sign(gradients) * nonzero(largest(finite))[..., None]
+    steep = 1e3 * jnp.sign(gradients) * nonzero(largest(finite))[..., None]
     return jnp.where(jnp.isinf(gradients), steep, finite)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, PyTree
 
+from jaxga._objective import _explained
 from jaxga._settings import as_count, check_count
 from jaxga._tracing import is_traced
 from jaxga.refine._task import Vector
@@ -74,7 +75,12 @@ def read_tolerance(eq_tolerance: Any) -> Any:
 
 def joint_measure(functions: tuple[Any, Any, Any], x: PyTree, args: tuple) -> tuple[Array, ...]:
     """The objective, the inequalities and the equalities at `x`."""
-    cost, ineq, eq = (jnp.asarray([] if f is None else f(x, *args)) for f in functions)
+
+    def call(name: str, function: Any) -> Array:
+        with _explained(name):
+            return jnp.asarray([] if function is None else function(x, *args))
+
+    cost, ineq, eq = map(call, ("fun", "ineq", "eq"), functions)
     if cost.size != 1:
         raise ValueError(f"fun returned shape {cost.shape}. It must return one number.")
     return cost.reshape(()), ineq.ravel(), eq.ravel()
