@@ -140,7 +140,7 @@ class Objective(Configured):
         with _explained(name):
             returned = function(x, *self.args)
         leaves = jax.tree.leaves(returned)
-        if returned is None or any(jnp.result_type(leaf) == bool for leaf in leaves):
+        if returned is None or any(jnp.result_type(leaf) == jnp.bool_ for leaf in leaves):
             raise TypeError(
                 f"{name} returned {'None' if returned is None else 'booleans'}. Return numbers "
                 f"that are {'at most ' if name == 'ineq' else ''}0 where the constraint holds."

@@ -65,6 +65,10 @@ class Population(eqx.Module):
 
     def put(self, index: Int[Array, " count"], members: Self) -> Self:
         """This population with `members` in the distinct rows `index`; rows past the end drop."""
+        if index.shape == (1,):
+            # XLA turns a scatter of one row into a serial copy of them all. A second row, which
+            # is dropped, keeps it in place.
+            index, members = jnp.append(index, self.size + 1), concatenate([members, members])
         return jax.tree.map(
             lambda old, new: old.at[index].set(new, unique_indices=True, mode="drop"), self, members
         )

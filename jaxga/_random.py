@@ -66,7 +66,7 @@ def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
             second = lax.bitwise_xor(first, lax.bitwise_or(left, right))
         first = lax.add(first, schedule[group % 3])
         second = lax.add(second, lax.add(schedule[(group + 1) % 3], np.uint32(group)))
-    return _once(first), _once(second)
+    return first, second
 
 
 def _once(word: Array) -> Array:
@@ -82,24 +82,30 @@ def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array
     """Two independent arrays of 32 random bits, for the price of one."""
     counter = lax.iota(jnp.uint32, math.prod(shape))
     first, second = _threefry(key_data(key), jnp.asarray(stream).astype(jnp.uint32), counter)
-    return first.reshape(shape), second.reshape(shape)
+    return _once(first).reshape(shape), _once(second).reshape(shape)
+
+
+def _keys(key: PRNGKeyArray, stream: ArrayLike, counters: ArrayLike) -> PRNGKeyArray:
+    # Selecting each word, where stacking them would do, keeps this one kernel.
+    counters = jnp.repeat(jnp.asarray(counters).astype(jnp.uint32)[..., None], 2, axis=-1)
+    first, second = _threefry(key_data(key), jnp.asarray(stream).astype(jnp.uint32), counters)
+    is_first = lax.broadcasted_iota(jnp.int32, counters.shape, counters.ndim - 1) == 0
+    return wrap(_once(lax.select(is_first, first, second)))
 
 
 def split(key: PRNGKeyArray, count: int = 2, stream: ArrayLike = 0) -> PRNGKeyArray:
     """`count` independent keys."""
-    return wrap(_once(jnp.stack(words(key, (count,), stream), axis=-1)))
+    return _keys(key, stream, lax.iota(jnp.uint32, count))
 
 
 def fold_in(key: PRNGKeyArray, number: ArrayLike) -> PRNGKeyArray:
     """The key that `split` would put at index `number`."""
-    counter = jnp.asarray(number).astype(jnp.uint32)
-    return wrap(_once(jnp.stack(_threefry(key_data(key), jnp.uint32(0), counter))))
+    return _keys(key, 0, number)
 
 
 def bits(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> UInt32[Array, "..."]:
     """32 random bits an element."""
-    first, second = words(key, shape, stream)
-    return first ^ second
+    return jnp.bitwise_xor(*words(key, shape, stream))
 
 
 def to_unit(word: UInt32[Array, "..."], dtype: DTypeLike) -> Float[Array, "..."]:
@@ -113,8 +119,12 @@ def uniform(
     key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float, stream: ArrayLike = 0
 ) -> Float[Array, "..."]:
     """Uniform on [0, 1), at the full precision of `dtype`."""
+    return to_uniform(*words(key, shape, stream), dtype)
+
+
+def to_uniform(first: Array, second: Array, dtype: DTypeLike = float) -> Float[Array, "..."]:
+    """The result of `words` as numbers in [0, 1), at the full precision of `dtype`."""
     dtype = jax.dtypes.canonicalize_dtype(dtype)
-    first, second = words(key, shape, stream)
     if dtype != jnp.float64:
         return to_unit(first, dtype)
     return to_unit(first, dtype) + (second >> 10).astype(dtype) * 2.0**-53

@@ -120,7 +120,7 @@ def nonnegative(default: Any = _REQUIRED, *, schedule: bool = True) -> Any:
 
 
 def whole(default: Any = _REQUIRED, *, minimum: int = 1, optional: bool = False) -> Any:
-    """A static whole number: one that fixes a shape. None passes if it is the default or `optional`."""
+    """A static whole number, which fixes a shape. It may be None by default, or if `optional`."""
 
     def check(name: str, value: Any) -> None:
         if value is not None or not optional:

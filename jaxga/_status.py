@@ -38,8 +38,8 @@ _MESSAGES = {
     Status.TIME: "The time limit was reached.",
     Status.CALLBACK: "The callback ended the run.",
     Status.INTERRUPTED: "The run was interrupted.",
-    Status.INFEASIBLE: "No feasible point was found; x is the one that violates the constraints least.",
-    Status.NO_FINITE_VALUE: "The objective failed everywhere it was tried: no finite value was seen.",
+    Status.INFEASIBLE: "No feasible point was found; x violates the constraints least.",
+    Status.NO_FINITE_VALUE: "The objective failed everywhere: no finite value was seen.",
     Status.UNBOUNDED: "The objective is infinitely good at x.",
     Status.INVALID_BOUNDS: "The bounds are reversed or not finite.",
 }

@@ -41,7 +41,7 @@ class AbstractRule(Configured):
 
 
 class Target(AbstractRule):
-    """Stop once a feasible point is as good as `value`: at most it, or at least it if maximising."""
+    """Stop once a feasible point is at least as good as `value`, which is in the user's sign."""
 
     status: ClassVar = Status.TARGET
     value: ArrayLike = number(schedule=False)

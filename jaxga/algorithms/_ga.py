@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -59,7 +60,7 @@ class GA(AbstractAlgorithm):
         return _Slots(self.selection, self.crossover, self.mutation, self.replacement)
 
     def _prepare(self, space: AbstractSpace) -> Self:
-        defaults = {
+        defaults: dict[str, Callable[[], AbstractOperator]] = {
             "selection": Tournament,
             "crossover": lambda: default_variation(space)[0],
             "mutation": lambda: default_variation(space)[1],

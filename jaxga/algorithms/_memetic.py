@@ -6,8 +6,7 @@ from typing import Self
 import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
-from jax.typing import ArrayLike
-from jaxtyping import Array
+from jaxtyping import Array, Int
 
 from jaxga import _ordering
 from jaxga._population import Population
@@ -45,7 +44,7 @@ class Memetic(AbstractWrapper):
     refiner: AbstractRefiner = eqx.field(default_factory=Auto, metadata={"check": check_refiner})
     _: dataclasses.KW_ONLY
     count: int | None = whole(1, optional=True)
-    every: ArrayLike = interval(1)
+    every: Int[Array, ""] | int = interval(1)
     lamarckian: bool = flag(True)
 
     def _prepare(self, space: AbstractSpace) -> Self:

@@ -7,6 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PyTree
 
 from jaxga import _random
@@ -22,7 +23,10 @@ from jaxga.refine import AbstractRefiner
 from jaxga.spaces import AbstractSpace
 from jaxga.stop import AbstractRule
 
-BLOCK_LENGTH = 256
+BLOCK_LENGTH = 1024
+
+# A run that met its target, or that the user or the clock cut short, returns at once.
+_POLISHED = (Status.GENERATIONS, Status.MAX_EVALS, Status.STALL, Status.CONVERGED, Status.RULE)
 
 
 class Run(eqx.Module):
@@ -89,54 +93,41 @@ def _outline(tree: PyTree) -> tuple[object, list[object]]:
 
 @compiled
 def block(
-    run: Run, carry: Carry, clock: Int[Array, ""], length: Int[Array, ""]
+    run: Run, carry: Carry, clock: Int[Array, ""], length: ArrayLike
 ) -> tuple[Carry, History]:
-    """Up to `length` generations, and `BLOCK_LENGTH` entries of which those come first.
+    """Up to `length` generations, and `BLOCK_LENGTH` history entries of which theirs come first.
+
+    This is a scan that can end early. A `lax.scan` would need a `cond` around each generation to
+    do so, and that costs a small population a third of its speed.
 
     `clock` is the generation of the runs that are still going. Unlike the state's own counter it
     is not batched when vmapped runs stop at different times, so "every k generations" stays a
     real branch.
     """
 
-    def advance(carry: Carry, index: Array) -> tuple[Carry, History]:
+    def going(loop: tuple[Carry, History, Array]) -> Array:
+        carry, _, index = loop
+        return any_in_batch((index < length) & (carry.status == Status.RUNNING))
+
+    def advance(loop: tuple[Carry, History, Array]) -> tuple[Carry, History, Array]:
+        carry, entries, index = loop
         state = carry.state._replace(generation=clock + index)
         rules = zip(run.rules, carry.memories, strict=True)
         memories = tuple(rule.remember(state, memory) for rule, memory in rules)
         state = _generation(run, state)
         moved = Carry(state, memories, _status(run, state, memories))
         moved = choose(own_flag(carry.status == Status.RUNNING), moved, carry)
-        moved = moved._replace(state=moved.state._replace(space=carry.state.space))
-        return moved, observe(moved.state, run.statistics)
-
-    def skip(carry: Carry, index: Array) -> tuple[Carry, History]:
-        entry = jax.eval_shape(lambda: observe(carry.state, run.statistics))
-        return carry, jax.tree.map(jnp.zeros_like, entry)
-
-    def step(carry: Carry, index: Array) -> tuple[Carry, History]:
-        going = any_in_batch((index < length) & (carry.status == Status.RUNNING))
-        return lax.cond(going, advance, skip, carry, index)
-
-    import os
-
-    if os.environ.get("W"):
-
-        def body(loop):
-            carry, entry = advance(loop[0], loop[2])
-            return (
-                carry,
-                jax.tree.map(lambda a, b: a.at[loop[2]].set(b), loop[1], entry),
-                loop[2] + 1,
-            )
-
+        # What never changes stays out of that choice, which would batch it.
+        state = moved.state._replace(space=carry.state.space, _budget=carry.state._budget)
+        entry = observe(state, run.statistics)
         entries = jax.tree.map(
-            lambda l: jnp.zeros((BLOCK_LENGTH, *l.shape), l.dtype), skip(carry, 0)[1]
+            lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), entries, entry
         )
-        return lax.while_loop(
-            lambda l: any_in_batch((l[2] < length) & (l[0].status == 0)),
-            body,
-            (carry, entries, jnp.int32(0)),
-        )[:2]
-    return lax.scan(step, carry, jnp.arange(BLOCK_LENGTH, dtype=jnp.int32))
+        return moved._replace(state=state), entries, index + 1
+
+    entry = jax.eval_shape(lambda: observe(carry.state, run.statistics))
+    entries = jax.tree.map(lambda row: jnp.zeros((BLOCK_LENGTH, *row.shape), row.dtype), entry)
+    return lax.while_loop(going, advance, (carry, entries, jnp.int32(0)))[:2]
 
 
 def _generation(run: Run, state: State) -> State:
@@ -226,7 +217,3 @@ def finish(run: Run, carry: Carry) -> Result:
             state,
         )
     )
-
-
-# A run that met its target, or that the user or the clock cut short, returns at once.
-_POLISHED = (Status.GENERATIONS, Status.MAX_EVALS, Status.STALL, Status.CONVERGED, Status.RULE)

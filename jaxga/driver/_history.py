@@ -5,6 +5,7 @@ from collections.abc import Callable
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int, PyTree
 
 from jaxga.algorithms import State
@@ -36,15 +37,11 @@ class History(eqx.Module):
 def observe(state: State, statistics: Callable[[State], PyTree] | None) -> History:
     """The entry for the present generation."""
     best, costs = state._told(state._champion), state.members.cost
-    finite = jnp.isfinite(costs)
-    # Weighting before summing keeps the sum of huge costs from overflowing.
-    weight = 1 / jnp.maximum(finite.sum(), 1).astype(costs.dtype)
-    mean = jnp.sum(jnp.where(finite, costs * weight, 0))
-    variance = jnp.sum(jnp.where(finite, (costs - mean) ** 2 * weight, 0))
+    mean, deviation = _moments(costs.ravel())
     return History(
         best=state._signed(_nan_to_inf(best.cost)),
-        mean=state._signed(jnp.where(finite.any(), mean, jnp.inf)),
-        std=jnp.sqrt(variance),
+        mean=state._signed(mean),
+        std=deviation,
         nfev=state.nfev,
         violation=_nan_to_inf(best.violation),
         statistics=None if statistics is None else jax.tree.map(jnp.asarray, statistics(state)),
@@ -53,3 +50,18 @@ def observe(state: State, statistics: Callable[[State], PyTree] | None) -> Histo
 
 def _nan_to_inf(value: Array) -> Array:
     return jnp.where(jnp.isnan(value), jnp.inf, value)
+
+
+def _moments(costs: Float[Array, " n"]) -> tuple[Array, Array]:
+    """The mean and standard deviation of the finite costs."""
+    finite = jnp.isfinite(costs)
+
+    def average(values: Array) -> tuple[Array, Array]:
+        # Dividing first keeps huge costs from overflowing; a joint reduction is one kernel.
+        terms = (jnp.where(finite, values / costs.size, 0), finite.astype(jnp.int32))
+        zeros = (jnp.zeros((), costs.dtype), jnp.int32(0))
+        total, count = lax.reduce(terms, zeros, lambda a, b: (a[0] + b[0], a[1] + b[1]), (0,))
+        return total * (costs.size / jnp.maximum(count, 1)), count
+
+    mean, count = average(costs)
+    return jnp.where(count > 0, mean, jnp.inf), jnp.sqrt(average((costs - mean) ** 2)[0])

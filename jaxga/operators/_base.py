@@ -35,7 +35,7 @@ class AbstractOperator(Configured):
             )
 
     def init(self, context: Context) -> PyTree:
-        """The first adaptive state, given the first population. Calls find it in `context.memory`."""
+        """The first adaptive state, which calls then find in `context.memory`."""
         return None
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> PyTree:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax.typing import ArrayLike, DTypeLike
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int, PyTree
 
 from jaxga._population import Population
@@ -25,8 +25,8 @@ class Context(eqx.Module):
     """
 
     space: AbstractSpace = eqx.field(converter=as_space)
-    generation: ArrayLike = 0
-    progress: ArrayLike = 0.0
+    generation: Int[Array, ""] | int = 0
+    progress: Float[Array, ""] | float = 0.0
     population: Population | None = None
     parents: Int[Array, "parents families"] | None = None
     memory: PyTree = None

@@ -46,16 +46,16 @@ class AbstractSpace(eqx.Module):
         """Whether all the candidates `x`, which are not traced, lie in the space."""
 
     @property
+    @abc.abstractmethod
     def genes(self) -> int:
         """The length of a genome."""
-        return sum(leaf.size for leaf in jax.tree.leaves(self._genome_shape()))
 
     def repair(self, genomes: Genomes) -> Genomes:
         """The nearest valid genomes; a NaN gene goes to its lower bound."""
         return jax.tree.map(_clip, genomes, *self.bounds)
 
     def relaxed(self) -> "AbstractSpace | None":
-        """The `Real` space in which a refiner may move these candidates; None if they are discrete."""
+        """The `Real` space in which a refiner moves these candidates; None if they are discrete."""
         return None
 
     def _genome_shape(self) -> Any:

@@ -29,6 +29,10 @@ class Mixed(AbstractSpace):
         self.parts = {name: _as_part(name, parts[name]) for name in sorted(parts)}
 
     @property
+    def genes(self) -> int:
+        return sum(part.genes for part in self.parts.values())
+
+    @property
     def bounds(self) -> tuple[Genomes, Genomes]:
         both = {name: part.bounds for name, part in self.parts.items()}
         return {name: both[name][0] for name in both}, {name: both[name][1] for name in both}

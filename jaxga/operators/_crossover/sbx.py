@@ -37,20 +37,31 @@ class SBX(AbstractCrossover):
     ) -> Float[Array, "2 families genes"]:
         self.check(context.space)
         first, second = parents
-        shape, dtype = first.shape, first.dtype
         lower, upper = (bound[None] for bound in context.space.bounds)
-        exponent = context.rate(self.eta, dtype) + 1
-        gene_rate = context.rate(self.gene_rate, dtype)
+        exponent, rate, gene_rate = (
+            context.rate(setting, first.dtype) for setting in (self.eta, self.rate, self.gene_rate)
+        )
+        exponent += 1
+        gene_draws, pair_draws = jnp.split(
+            _random.uniform(key, (first.size + len(first),), first.dtype), [first.size]
+        )
 
-        pair_crosses = _random.bernoulli(key, context.rate(self.rate), (shape[0], 1), stream=1)
-        draw = _random.uniform(key, shape, dtype)
-        crosses = pair_crosses & (draw < gene_rate) & (first != second)
-        # Given that a draw fell below the rate, it is uniform below it: one number serves twice.
-        unit = draw / gene_rate
+        low, high = (
+            jnp.where(first < second, first, second),
+            jnp.where(first < second, second, first),
+        )
+        room = jnp.where(low - lower < upper - high, low - lower, upper - high)
+        closeness = (high - low) / (high - low + 2 * room)  # 1 / B
 
-        gap = jnp.abs(second - first)
-        room = jnp.minimum(jnp.minimum(first, second) - lower, upper - jnp.maximum(first, second))
-        scaled = jnp.where(crosses, unit * (2 - power(gap / (gap + 2 * room), exponent)), 1)
+        # The powers are taken over a flat array, which vectorises fully whatever the genes.
+        # A draw that fell below the gene rate is uniform below it, so one number serves twice.
+        scaled = gene_draws / gene_rate * (2 - power(closeness.ravel(), exponent))
+        scaled = jnp.where(gene_draws < gene_rate, scaled, 1)
         inward = scaled <= 1
-        spread = power(jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1, -1) / exponent)
-        return context.space.repair(parents + (spread[None] - 1) / 2 * (parents - parents[::-1]))
+        spread = power(
+            jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1 / exponent, -1 / exponent)
+        )
+
+        crosses = (pair_draws[:, None] < rate) & (closeness > 0)
+        stretch = jnp.where(crosses, (spread.reshape(first.shape) - 1) / 2, 0)
+        return context.space.repair(parents + stretch[None] * (parents - parents[::-1]))

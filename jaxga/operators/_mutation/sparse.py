@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxga import _random
@@ -30,8 +31,7 @@ def mutate_genes(
 ) -> Shaped[Array, "members genes"]:
     """Apply `change` to each gene independently with probability `gene_rate` (None: 1 / genes).
 
-    With `rate`, only that share of the members mutates at all. Streams 0 to 2^31 of `key` are
-    taken; a caller with draws of its own splits the key first.
+    With `rate`, only that share of the members mutates at all. Streams 0 to 2 of `key` are taken.
     """
     members, genes = genomes.shape
     if rate is not None:
@@ -53,15 +53,11 @@ def mutate_genes(
     )
 
 
-def _unit(key: PRNGKeyArray, values: Array, stream: Array | int) -> Array:
-    dtype = values.dtype if jnp.issubdtype(values.dtype, jnp.floating) else float
-    return _random.uniform(key, values.shape, dtype, stream)
-
-
 def _visit_all(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> Array:
     rows, columns = jnp.indices(genomes.shape, jnp.int32)
-    changed = change(_unit(key, genomes, 2), genomes, rows, columns).astype(genomes.dtype)
-    return jnp.where(_random.bernoulli(key, chance, genomes.shape, stream=1), changed, genomes)
+    coins, units = _random.uniform(key, (2, *genomes.shape), _unit_dtype(genomes), stream=1)
+    changed = change(units, genomes, rows, columns).astype(genomes.dtype)
+    return jnp.where(coins < chance, changed, genomes)
 
 
 def _jump(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> Array:
@@ -74,19 +70,23 @@ def _jump(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> A
     longest = min(total, (_INDEX_LIMIT - total) // draws, 2**24)
 
     def one_round(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        flat, start, stream = carry
-        gaps = jnp.log1p(-_random.uniform(key, (draws,), stream=stream)) / jnp.log1p(-chance)
+        genomes, start, key = carry
+        # One call yields the gaps, the changes and the next round's key.
+        words = _random.words(key, (2 * draws + 2,), stream=2)
+        units = _random.to_uniform(*words, _unit_dtype(genomes))
+        gaps = jnp.log1p(-units[:draws]) / jnp.log1p(-chance)
         lands = (gaps < longest) & (chance > 0)
         ends = start + jnp.cumsum(jnp.where(lands, gaps, longest - 1).astype(jnp.int32) + 1)
         chosen = jnp.minimum(ends - 1, total - 1)
-        values = flat[chosen]
         rows, columns = lax.div(chosen, jnp.int32(genes)), lax.rem(chosen, jnp.int32(genes))
-        changed = change(_unit(key, values, stream + 1), values, rows, columns)
-        flat = flat.at[jnp.where(lands, ends - 1, total)].set(
-            changed.astype(flat.dtype), mode="drop"
-        )
-        return flat, jnp.minimum(ends[-1], total), stream + 2
+        changed = change(units[draws:-2], genomes[rows, columns], rows, columns)
+        targets = jnp.where(lands & (ends <= total), rows, members)
+        genomes = genomes.at[targets, columns].set(changed.astype(genomes.dtype), mode="drop")
+        return genomes, jnp.minimum(ends[-1], total), _random.wrap(words[0][-2:])
 
-    first = (genomes.ravel(), jnp.int32(0), jnp.int32(1))
-    flat, _, _ = lax.while_loop(lambda carry: any_in_batch(carry[1] < total), one_round, first)
-    return flat.reshape(genomes.shape)
+    first = (genomes, jnp.int32(0), _random.wrap(_random.key_data(key)))
+    return lax.while_loop(lambda carry: any_in_batch(carry[1] < total), one_round, first)[0]
+
+
+def _unit_dtype(genomes: Array) -> DTypeLike:
+    return genomes.dtype if jnp.issubdtype(genomes.dtype, jnp.floating) else float
