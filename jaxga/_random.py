@@ -42,7 +42,8 @@ def key_data(key: KeyLike) -> UInt32[Array, "2"]:
             return jnp.asarray(key)
         elif key.shape == () and jnp.issubdtype(key.dtype, jnp.integer):
             return jax.random.key_data(jax.random.key(key, impl=_IMPLEMENTATION))
-    found = f"an array of shape {key.shape}" if getattr(key, "shape", ()) else repr(key)
+    shape = getattr(key, "shape", ())
+    found = f"an array of shape {shape}" if shape else repr(key)
     raise TypeError(
         f"key: expected one PRNG key or an integer seed, got {found}. Pass jax.random.key(0); "
         "for many keys, use jax.vmap or jaxga.replicate."

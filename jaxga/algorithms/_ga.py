@@ -60,7 +60,7 @@ class GA(AbstractAlgorithm):
         return _Slots(self.selection, self.crossover, self.mutation, self.replacement)
 
     def _prepare(self, space: AbstractSpace) -> Self:
-        defaults: dict[str, Callable[[], AbstractOperator]] = {
+        defaults: dict[str, Callable[[], Any]] = {
             "selection": Tournament,
             "crossover": lambda: default_variation(space)[0],
             "mutation": lambda: default_variation(space)[1],

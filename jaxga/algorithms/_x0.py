@@ -15,6 +15,7 @@ def read_x0(x0: Any, space: AbstractSpace) -> PyTree:
     """`x0` as a checked batch of candidates, or None."""
     if x0 is None:
         return None
+    structure: Any
     templates, structure = jax.tree.flatten(space._candidate_shape())
     shapes = [template.shape for template in templates]
     expected = jax.tree.unflatten(structure, shapes)

@@ -248,6 +248,6 @@ def _read_polish(polish: Any, by_default: bool, space: AbstractSpace) -> Abstrac
 
 
 def _same_entries(history: History, entry: History) -> History:
-    if jax.tree.structure(history) != jax.tree.structure(entry):
+    if not eqx.tree_equal(*(jax.tree.map(np.ndim, part) for part in (history, entry))):
         raise ValueError("statistics differs from that of the resumed run. Pass the same one.")
     return history

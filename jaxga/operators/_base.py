@@ -3,7 +3,6 @@
 import abc
 from typing import ClassVar
 
-import equinox as eqx
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
 from jaxga._population import Genomes, Population
@@ -21,7 +20,7 @@ class AbstractOperator(Configured):
         stays_in_space: Whether its genomes are always valid. If not, the GA repairs them.
     """
 
-    slot: eqx.AbstractVar[str]
+    slot: ClassVar[str]
     serves: ClassVar[tuple[str, ...] | None] = None
     stays_in_space: ClassVar[bool] = False
 

@@ -43,7 +43,7 @@ class Context(eqx.Module):
         """
         if self.parents is None:
             raise ValueError("context: parents is None. Pass Context(space, ..., parents=rows).")
-        return jnp.resize(jnp.ravel(self.parents), count)
+        return jnp.resize(jnp.ravel(self.parents), (count,))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
