@@ -1,1 +1,203 @@
-__all__: list[str] = []
+"""Several populations that evolve apart and exchange members."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.sharding import Mesh
+from jaxtyping import Array, PRNGKeyArray, PyTree
+
+from jaxga import _ordering, _random
+from jaxga._population import Genomes, Population, merge_axes, split_axis
+from jaxga._settings import as_count, check_count
+from jaxga._tracing import _is_data
+from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes, check_algorithm
+from jaxga.algorithms._evaluator import Evaluator
+from jaxga.algorithms._placement import AXIS, as_line, on_each_device, on_each_island, spread
+from jaxga.algorithms._state import Pending, Search
+from jaxga.operators import Context, Migration
+from jaxga.operators._functions import as_operator
+from jaxga.operators._migration.links import Links
+from jaxga.spaces import AbstractSpace
+
+__all__ = ["Islands"]
+
+_DEFAULT_COUNT = 8
+
+
+class _Memory(NamedTuple):
+    islands: PyTree
+    migration: PyTree
+
+
+class Islands(AbstractAlgorithm):
+    """Runs an algorithm on several populations at once, with migration between them.
+
+    `state.members` has the shape (islands, members). Candidates, `x0` and `state.population` list
+    the islands one after another.
+
+    Args:
+        algorithm: The algorithm of one island, whose population is that of each. Or a list, one
+            for each island, of algorithms that differ only in their rates.
+        count: The number of islands. By default 8, or the length of the list.
+        migration: Moves members between islands. By default `Migration()`, a ring.
+        mesh: A `jax.sharding.Mesh` whose devices share the islands equally.
+
+    Example:
+        >>> from jaxga import GA, operators
+        >>> Islands([GA(20, crossover=operators.SBX(eta=eta)) for eta in (2, 10, 50)]).count
+        3
+    """
+
+    algorithm: Any
+    count: int = eqx.field(static=True)
+    migration: Any
+    mesh: Mesh | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        algorithm: AbstractAlgorithm | list[Any] | tuple[Any, ...],
+        count: int | None = None,
+        migration: Any = None,
+        mesh: Mesh | None = None,
+    ) -> None:
+        self.algorithm = tuple(algorithm) if isinstance(algorithm, list | tuple) else algorithm
+        several = isinstance(self.algorithm, tuple)
+        default = len(self.algorithm) if several else _DEFAULT_COUNT
+        self.count = default if count is None else as_count(count)
+        self.migration = Migration() if migration is None else as_operator("migration", migration)
+        self.mesh = as_line(mesh)
+
+        check_count("Islands: count", self.count, 1)
+        for each in self._algorithms:
+            check_algorithm("Islands: algorithm", each)
+        if several and self.count != default:
+            raise ValueError(
+                f"Islands: count is {self.count}, but algorithm lists {default}. Leave count out."
+            )
+        if self.mesh is not None and self.count % self.mesh.size:
+            raise ValueError(
+                f"Islands: count is {self.count}, which the mesh's {self.mesh.size} devices cannot "
+                f"share equally. Pass a multiple of {self.mesh.size}."
+            )
+
+    @property
+    def _algorithms(self) -> tuple[AbstractAlgorithm, ...]:
+        return self.algorithm if isinstance(self.algorithm, tuple) else (self.algorithm,)
+
+    def _prepare(self, space: AbstractSpace) -> Self:
+        self.migration.check(space)
+        prepared = tuple(each._prepare(space) for each in self._algorithms)
+        _check_alike(prepared)
+        several = isinstance(self.algorithm, tuple)
+        return dataclasses.replace(self, algorithm=prepared if several else prepared[0])
+
+    def _sizes(self, space: AbstractSpace) -> Sizes:
+        return Sizes(*(self.count * size for size in self._algorithms[0]._sizes(space)))
+
+    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        return merge_axes(self._each("_seed", key, context))
+
+    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        members, memory = self._each("_begin", key, context, self._divide(first))
+        migration = self.migration.init(context.replace(population=_as_table(members)))
+        return Search(members, _Memory(memory, migration))
+
+    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+        own = Search(search.population, search.memory.islands)
+        genomes, plan = self._each("_propose", key, context, own)
+        return Pending(merge_axes(genomes), plan)
+
+    def _accept(
+        self,
+        key: PRNGKeyArray,
+        search: Search,
+        plan: PyTree,
+        children: Population,
+        context: Context,
+    ) -> Search:
+        own, children = Search(search.population, search.memory.islands), self._divide(children)
+        members, memory = self._each("_accept", key, context, own, plan, children)
+
+        key, table = _random.fold_in(key, self.count), _as_table(members)
+        context = context.replace(population=table, memory=search.memory.migration)
+        moved = self._migrate(key, table, context)
+        members = jax.tree.map(lambda new, old: new.reshape(old.shape), moved, members)
+        return Search(members, _Memory(memory, self.migration.adapt(key, children, context)))
+
+    @property
+    def _refines(self) -> bool:
+        return self._algorithms[0]._refines
+
+    def _improve(
+        self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
+    ) -> tuple[Population, Effort]:
+        def improve(algorithm: Any, key: Array, own: Population, context: Context) -> PyTree:
+            keyed = dataclasses.replace(evaluator, key=key)
+            return algorithm._improve(own, keyed, allowance // self.count, context)
+
+        children, (nfev, njev, best) = self._map(
+            improve, evaluator.key, context, self._divide(children)
+        )
+        effort = Effort(nfev.sum(), njev.sum(), best.take(_ordering.best_index(best)))
+        return merge_axes(children), effort
+
+    def _divide(self, members: Population) -> Population:
+        return split_axis(members, self.count)
+
+    def _each(self, step: str, key: PRNGKeyArray, context: Context, *trees: PyTree) -> Any:
+        """One of the algorithm's steps, on every island."""
+        return self._map(lambda own, *args: getattr(own, step)(*args), key, context, *trees)
+
+    def _map(
+        self, function: Callable[..., Any], key: PRNGKeyArray, context: Context, *trees: PyTree
+    ) -> Any:
+        """`function(algorithm, key, *trees, context)` for each island, with its own of each."""
+        shared, rates = self._algorithms[0], None
+        if len(self._algorithms) > 1:
+            each = eqx.filter(self._algorithms, _is_data)
+            rates = jax.tree.map(lambda *values: jnp.stack(values), *each)
+
+        def one(rates: PyTree, key: PRNGKeyArray, *trees: PyTree) -> PyTree:
+            return function(eqx.combine(rates, shared), key, *trees, context)
+
+        return on_each_island(one, self.mesh)(rates, _random.split(key, self.count), *trees)
+
+    def _migrate(self, key: PRNGKeyArray, islands: Population, context: Context) -> Population:
+        if self.mesh is not None and isinstance(self.migration, Migration):
+            links = Links(self.count // self.mesh.size, AXIS)
+            return on_each_device(
+                lambda held: self.migration._migrate(key, held, context, links), self.mesh
+            )(islands)
+
+        # Any other migration sees all the islands, and the compiler works out what must travel.
+        moved = self.migration(key, islands, context)
+        if jax.tree.map(jnp.shape, moved) != jax.tree.map(jnp.shape, islands):
+            raise ValueError(
+                f"migration returned {eqx.tree_pformat(moved)}. Return a Population like the one "
+                f"it was given, of shape {islands.cost.shape}."
+            )
+        return spread(moved, self.mesh)
+
+
+def _as_table(members: Population) -> Population:
+    """Members by (island, member), even if each island is itself made of islands."""
+    return jax.tree.map(lambda leaf: lax.collapse(leaf, 1, members.cost.ndim), members)
+
+
+def _check_alike(algorithms: tuple[AbstractAlgorithm, ...]) -> None:
+    def outline(algorithm: AbstractAlgorithm) -> Any:
+        leaves, structure = jax.tree.flatten(algorithm)
+        return structure, [jnp.shape(leaf) if _is_data(leaf) else leaf for leaf in leaves]
+
+    for number, algorithm in enumerate(algorithms[1:], 1):
+        if outline(algorithm) != outline(algorithms[0]):
+            raise ValueError(
+                f"Islands: algorithm {number} is {algorithm!r}, but algorithm 0 is "
+                f"{algorithms[0]!r}. One program runs them all, so give them the same operators, "
+                "sizes and schedules, and let only the rates differ."
+            )

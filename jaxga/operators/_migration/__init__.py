@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Migration: from a stack of populations to the same."""
+
+from jaxga.operators._migration.migration import Migration
+
+__all__ = ["Migration"]

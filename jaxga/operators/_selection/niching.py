@@ -1,0 +1,58 @@
+"""Tournaments between neighbours."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int, PRNGKeyArray
+
+from jaxga import _random
+from jaxga._population import Population, take
+from jaxga._settings import Rate, nonnegative, probability
+from jaxga.operators._base import AbstractSelection
+from jaxga.operators._context import Context
+from jaxga.operators._counts import whole_part
+from jaxga.operators._distance import distance
+
+# Opponents tried at once in each tournament. Trying them all would take quadratic memory.
+_TRIES_AT_ONCE = 8
+
+
+class NichingTournament(AbstractSelection):
+    """A binary tournament in which only members that are near each other compete (Deb, 2000).
+
+    One member is drawn uniformly, then opponents, with replacement, until one lies within
+    `radius`. The better of the two wins, the opponent on a tie. If none is found, the first wins.
+    The distance is the root mean square of the genes' differences, each as a share of its range.
+
+    Memory is linear in the population; time is too, unless near opponents are rare.
+
+    Args:
+        radius: The distance, from 0 to 1, below which two members compete.
+        search_rate: How many opponents to try at most, as a share of the population.
+    """
+
+    radius: Rate = nonnegative(0.1)
+    search_rate: Rate = probability(0.25)
+
+    def __call__(
+        self, key: PRNGKeyArray, population: Population, count: int, context: Context
+    ) -> Int[Array, " count"]:
+        radius = context.rate(self.radius)
+        limit = whole_part(context.rate(self.search_rate) * population.size + 0.5)
+        first = _random.integers(key, (count,), population.size)
+        own = take(population.genomes, first[None])
+
+        def search(loop: tuple[Array, Array]) -> tuple[Array, Array]:
+            rivals, tried = loop
+            drawn = _random.integers(key, (_TRIES_AT_ONCE, count), population.size, 1 + tried)
+            near = distance(own, take(population.genomes, drawn), context.space) < radius
+            near &= tried + lax.broadcasted_iota(jnp.int32, near.shape, 0) < limit
+            found = jnp.take_along_axis(drawn, near.argmax(axis=0, keepdims=True), axis=0)[0]
+            return jnp.where((rivals < 0) & near.any(axis=0), found, rivals), tried + _TRIES_AT_ONCE
+
+        rivals, _ = lax.while_loop(
+            lambda loop: (loop[1] < limit) & jnp.any(loop[0] < 0),
+            search,
+            (jnp.full_like(first, -1), jnp.int32(0)),
+        )
+        holds = (rivals < 0) | population.take(first).better_than(population.take(rivals))
+        return jnp.where(holds, first, rivals)

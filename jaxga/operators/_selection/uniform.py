@@ -1,0 +1,36 @@
+"""Selections that give the same chance to every member they consider."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Int, PRNGKeyArray
+
+from jaxga import _random
+from jaxga._population import Population
+from jaxga._settings import Rate, number
+from jaxga.operators._base import AbstractSelection
+from jaxga.operators._context import Context
+from jaxga.operators._counts import share
+
+
+class UniformSelection(AbstractSelection):
+    """Each parent is drawn uniformly, which leaves all the pressure to the replacement."""
+
+    def __call__(
+        self, key: PRNGKeyArray, population: Population, count: int, context: Context
+    ) -> Int[Array, " count"]:
+        return _random.integers(key, (count,), population.size)
+
+
+class Truncation(AbstractSelection):
+    """Each parent is drawn uniformly from the best members.
+
+    Args:
+        rate: The share of the population that may breed: rounded, and at least one member.
+    """
+
+    rate: Rate = number(0.5, low=0, high=1, above_low=True)
+
+    def __call__(
+        self, key: PRNGKeyArray, population: Population, count: int, context: Context
+    ) -> Int[Array, " count"]:
+        breeders = jnp.maximum(share(context.rate(self.rate), population.size), 1)
+        return population.order()[_random.integers(key, (count,), breeders)]
