@@ -13,7 +13,7 @@ from jaxga.refine._lbfgs import LBFGS
 from jaxga.refine._sqp import MAX_CONSTRAINTS, SQP
 from jaxga.refine._task import Measure, Vector
 
-# Above this many variables, SQP's dense subproblem costs more than its fewer steps save.
+# SQP needs far fewer evaluations, but the time of its subproblem is cubic in the variables.
 _DENSE_VARIABLES = 200
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, PyTree
 
-from jaxga._objective import _explained
+from jaxga._objective import explained
 from jaxga._settings import as_count, check_count
 from jaxga._tracing import is_traced
 from jaxga.refine._task import Vector
@@ -77,7 +77,7 @@ def joint_measure(functions: tuple[Any, Any, Any], x: PyTree, args: tuple) -> tu
     """The objective, the inequalities and the equalities at `x`."""
 
     def call(name: str, function: Any) -> Array:
-        with _explained(name):
+        with explained(name):
             return jnp.asarray([] if function is None else function(x, *args))
 
     cost, ineq, eq = map(call, ("fun", "ineq", "eq"), functions)

@@ -90,7 +90,7 @@ class AugmentedLagrangian(AbstractSolver):
         return ready & near & sufficient(state.search, _merit(task, state, values))
 
     def _weights(self, task: Task, state: _State, values: Values) -> Weights:
-        return jnp.insert(_forces(task, state, values), 0, 1)[None]
+        return jnp.pad(_forces(task, state, values), (1, 0), constant_values=1)[None]
 
     def _advance(
         self, task: Task, state: _State, x: Vector, values: Values, slopes: Gradients
