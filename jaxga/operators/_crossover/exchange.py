@@ -1,0 +1,127 @@
+"""Crossovers in which children take each gene, unchanged, from one parent or the other."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int, PRNGKeyArray
+
+from jaxga import _random
+from jaxga._settings import Rate, flag, probability, whole
+from jaxga.operators._context import Context
+from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
+
+_INDEPENDENT_GENES = ("real", "integer", "binary", "choice")
+_NO_CUT = 2**31 - 1
+
+
+class PointCrossover(AbstractPairCrossover):
+    """One-point, two-point or m-point crossover: parents exchange every second segment.
+
+    The cuts are distinct and uniform over the gaps between genes, and the first segment stays. An
+    even number of cuts treats the genome as a ring, so one of them may also fall after the last
+    gene. A genome with too few gaps is cut at all of them.
+
+    Args:
+        points: The number of cuts.
+        rate: The probability that a pair crosses.
+        reduced_surrogate: Count only the genes in which the parents differ, so that the children
+            are new whenever they can be (Booker, 1987).
+    """
+
+    serves: ClassVar = _INDEPENDENT_GENES
+    stays_in_space: ClassVar = True
+    points: int = whole(1)
+    rate: Rate = probability(1.0)
+    reduced_surrogate: bool = flag(False)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        if self.reduced_surrogate:
+            place = jnp.cumsum(parents[0] != parents[1], axis=1, dtype=jnp.int32) - 1
+        else:
+            place = lax.broadcasted_iota(jnp.int32, parents.shape[1:], 1)
+        gaps = place[:, -1] + 1 - self.points % 2
+        cuts = _distinct(key, min(self.points, parents.shape[2]), gaps)
+        passed = jnp.sum(cuts[:, :, None] <= place[None], axis=0, dtype=jnp.int32)
+        return _exchange(parents, passed & 1 == 1)
+
+
+class ShuffleCrossover(AbstractPairCrossover):
+    """One-point crossover of shuffled genes, which has no positional bias.
+
+    Of L genes, the parents exchange a uniformly random subset whose size is uniform on 1 .. L-1.
+
+    Args:
+        rate: The probability that a pair crosses.
+        reduced_surrogate: Count only the genes in which the parents differ.
+    """
+
+    serves: ClassVar = _INDEPENDENT_GENES
+    stays_in_space: ClassVar = True
+    rate: Rate = probability(1.0)
+    reduced_surrogate: bool = flag(False)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        # No sort is needed: give each gene a random place, and cut before any but the first.
+        place, lot = _random.words(key, parents.shape[1:])
+        counted = parents[0] != parents[1] if self.reduced_surrogate else jnp.ones_like(place, bool)
+        first = jnp.min(place, axis=1, keepdims=True, where=counted, initial=~jnp.uint32(0))
+        eligible = counted & (place > first)
+        drawn = eligible & (lot == jnp.max(lot, axis=1, keepdims=True, where=eligible, initial=0))
+        return _exchange(
+            parents, place < jnp.max(place, axis=1, keepdims=True, where=drawn, initial=0)
+        )
+
+
+class UniformCrossover(AbstractPairCrossover):
+    """Parents exchange each gene independently (Syswerda, 1989; Spears and De Jong, 1991).
+
+    Args:
+        gene_rate: The probability that each gene is exchanged.
+        rate: The probability that a pair crosses.
+    """
+
+    serves: ClassVar = _INDEPENDENT_GENES
+    stays_in_space: ClassVar = True
+    gene_rate: Rate = probability(0.5)
+    rate: Rate = probability(1.0)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        gene_rate = context.rate(self.gene_rate)
+        return _exchange(parents, _random.bernoulli(key, gene_rate, parents.shape[1:]))
+
+
+class DiscreteCrossover(AbstractPairCrossover):
+    """Discrete recombination: each child takes each gene from either parent with equal chance.
+
+    Unlike those of `UniformCrossover`, the two children are independent, not complementary.
+
+    Args:
+        rate: The probability that a pair crosses.
+    """
+
+    serves: ClassVar = _INDEPENDENT_GENES
+    stays_in_space: ClassVar = True
+    rate: Rate = probability(1.0)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        coins = jnp.stack(_random.words(key, parents.shape[1:])) & 1
+        return jnp.where(coins == 1, parents[:1], parents[1:])
+
+
+def _exchange(parents: Pairs, where: Bool[Array, "families genes"]) -> Pairs:
+    return jnp.where(where[None], parents[::-1], parents)
+
+
+def _distinct(
+    key: PRNGKeyArray, count: int, limits: Int[Array, " families"]
+) -> Int[Array, "count families"]:
+    """Distinct uniform numbers from 1 to each limit, by Floyd's method; all, if there are fewer."""
+    tops = limits[None] - jnp.arange(count, dtype=jnp.int32)[::-1, None]
+    draws = 1 + _random.integers(key, tops.shape, jnp.maximum(tops, 1))
+
+    def add(index: int, chosen: Array) -> Array:
+        new = jnp.where(jnp.any(chosen == draws[index][None], axis=0), tops[index], draws[index])
+        return chosen.at[index].set(jnp.where(tops[index] > 0, new, _NO_CUT))
+
+    return lax.fori_loop(0, count, add, jnp.full_like(tops, _NO_CUT), unroll=count <= 4)

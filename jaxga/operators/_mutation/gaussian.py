@@ -1,0 +1,44 @@
+"""Gaussian mutation."""
+
+import math
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxga._settings import Rate, nonnegative, probability
+from jaxga.operators._base import AbstractMutation
+from jaxga.operators._context import Context
+from jaxga.operators._mutation.sparse import mutate_genes
+
+
+class GaussianMutation(AbstractMutation):
+    """Add normal noise to some genes: `x + scale (upper - lower) N(0, 1)`, clipped to the bounds.
+
+    Args:
+        scale: The standard deviation, as a share of each gene's range.
+        gene_rate: The probability that each gene mutates; by default 1 / genes.
+        rate: The probability that a member mutates at all; by default all do.
+    """
+
+    serves: ClassVar = ("real",)
+    stays_in_space: ClassVar = True
+    scale: Rate = nonnegative(0.1)
+    gene_rate: Rate | None = probability(None)
+    rate: Rate | None = probability(None)
+
+    def __call__(
+        self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
+    ) -> Float[Array, "members genes"]:
+        self.check(context.space)
+        lower, upper = context.space.bounds
+        scale = math.sqrt(2) * context.rate(self.scale, genomes.dtype)
+        half_step = float(jnp.finfo(genomes.dtype).epsneg)
+
+        def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
+            low, high = lower[columns], upper[columns]
+            noise = scale * lax.erf_inv(2 * unit - 1 + half_step)
+            return jnp.clip(values + noise * (high - low), low, high)
+
+        return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)
