@@ -1,1 +1,197 @@
-__all__: list[str] = []
+"""Starting a search afresh when it has no more to give."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
+
+from jaxga import _ordering, _random
+from jaxga._population import Genomes, Population, merge_axes
+from jaxga._settings import interval, nonnegative
+from jaxga._tracing import any_in_batch, choose, own_flag
+from jaxga.algorithms._portfolio import Portfolio
+from jaxga.algorithms._record import Record, check_one_objective
+from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._wrapper import AbstractWrapper
+from jaxga.operators import Context
+
+__all__ = ["Portfolio", "Restarts"]
+
+
+class _Intake(NamedTuple):
+    """A first population that takes several generations to evaluate."""
+
+    key: UInt32[Array, "2"]
+    members: Population
+
+
+class _Memory(NamedTuple):
+    inner: PyTree
+    # The best of the present search, and of the searches that have ended.
+    best: Record
+    record: Record
+    # The generations that the present search may still go without a gain, and what a gain allows.
+    credit: Int[Array, ""]
+    patience: Int[Array, ""]
+    # Generations of fresh genomes still to come; 0 while searching.
+    awaited: Int[Array, ""]
+    intake: _Intake | None
+
+
+class Restarts(AbstractWrapper):
+    """Starts an algorithm again from a fresh population whenever its search has ended.
+
+    The best individual of all searches is kept as `state.best`, but stays out of the new
+    population, which it would draw back. Fresh members are evaluated in place of children, over
+    as many generations as that takes. A search has ended when it has
+
+    - collapsed: all members tie, or every gene's spread is within `tolerance` of its range;
+    - stalled: its best has not improved for `patience + growth * g` generations, if it began in
+      generation g; or
+    - lost: the spread of its costs is below `margin` times its distance from an earlier best.
+
+    None of these depends on the objective's offset or scale.
+
+    Args:
+        algorithm: The algorithm to restart.
+        tolerance: The spread of a collapsed gene, as a share of its range.
+        patience: How many generations the first search may go without improving.
+        growth: How much more patience later searches get.
+        margin: The larger, the sooner a losing search is given up; at 0, never.
+
+    Example:
+        >>> from jaxga import GA
+        >>> restarting = Restarts(GA(population=20), patience=30)
+    """
+
+    _: dataclasses.KW_ONLY
+    tolerance: ArrayLike = nonnegative(1e-13, schedule=False)
+    patience: ArrayLike = interval(100)
+    growth: ArrayLike = nonnegative(0.2, schedule=False)
+    margin: ArrayLike = nonnegative(1e-3, schedule=False)
+
+    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        check_one_objective("Restarts", first)
+        members, inner = self.algorithm._begin(key, first, context)
+        rounds, batch = self._rounds(context), self._sizes(context.space).batch
+        intake = None
+        if rounds > 1:
+            room = first.take(jnp.arange(rounds * batch) % first.size)
+            intake = _Intake(jax.random.key_data(key), room)
+        best, patience = Record.of(first), self._patience(context)
+        return Search(members, _Memory(inner, best, best, patience, patience, jnp.int32(0), intake))
+
+    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+        memory, sizes = search.memory, self._sizes(context.space)
+        genomes, plan = self.algorithm._propose(key, search._replace(memory=memory.inner), context)
+
+        def fresh() -> Genomes:
+            # The rounds of one restart share a key, so that a designed sample stays whole.
+            source = key if memory.intake is None else _random.wrap(memory.intake.key)
+            keys = _random.split(
+                source, math.ceil(self._rounds(context) * sizes.batch / sizes.first), 1
+            )
+            if len(keys) == 1:
+                seeds = self.algorithm._seed(keys[0], context)
+            else:
+                seeds = merge_axes(lax.map(lambda key: self.algorithm._seed(key, context), keys))
+            start = self._intake_row(memory, context)
+            return jax.tree.map(
+                lambda rows: lax.dynamic_slice_in_dim(rows, start, sizes.batch), seeds
+            )
+
+        return Pending(_when(memory.awaited > 0, fresh, genomes), plan)
+
+    def _accept(
+        self,
+        key: PRNGKeyArray,
+        search: Search,
+        plan: PyTree,
+        children: Population,
+        context: Context,
+    ) -> Search:
+        memory = search.memory
+        inner = Search(search.population, memory.inner)
+        # Restarts are rare, so the usual step is always taken, and then discarded if one is due.
+        moved = self.algorithm._accept(key, inner, plan, children, context)
+        intake, first = memory.intake, children
+        if intake is not None:
+            intake = self._take_in(key, memory, children, context)
+            first = intake.members
+
+        def restart() -> Search:
+            size = self._sizes(context.space).first
+            begun = self.algorithm._begin(key, first.take(slice(size)), context)
+            return begun if intake is None else choose(memory.awaited == 1, begun, inner)
+
+        waiting = memory.awaited > 0
+        members, inner_memory = _when(waiting, restart, moved)
+
+        newest = Record.of(children)
+        gained = newest.beats(memory.best) | (memory.awaited == self._rounds(context))
+        best = choose(gained, newest, memory.best)
+        patience = jnp.where(waiting, self._patience(context), memory.patience)
+        credit = jnp.where(gained | waiting, patience, memory.credit - 1)
+        ended = (credit <= 0) | self._settled(members, memory.record, context)
+        awaited = jnp.where(waiting, memory.awaited - 1, ended * jnp.int32(self._rounds(context)))
+        record = choose(waiting, memory.record.best_with(memory.best), memory.record)
+        return Search(
+            members, _Memory(inner_memory, best, record, credit, patience, awaited, intake)
+        )
+
+    def _settled(self, members: Population, record: Record, context: Context) -> Bool[Array, ""]:
+        """Whether the population has collapsed, or has lost to `record`."""
+        members = jax.tree.map(lambda leaf: lax.collapse(leaf, 0, members.cost.ndim), members)
+
+        def narrow(genomes: Array, lower: Array, upper: Array) -> Array:
+            distance = jnp.abs(genomes.astype(float) - genomes[:1].astype(float))
+            width = upper.astype(float) - lower.astype(float)
+            return jnp.all(distance <= jnp.asarray(self.tolerance, float) * width[None])
+
+        parts = jax.tree.leaves(jax.tree.map(narrow, members.genomes, *context.space.bounds))
+        (tier, within), (record_tier, record_within) = map(_ordering.sort_keys, (members, record))
+        low, high = within.min(), within.max()
+        behind = jnp.where(tier[0] == record_tier, low - record_within, 0)
+        level = (low == high) | (high - low < self.margin * behind)
+        return jnp.stack(parts).all() | (jnp.all(tier == tier[0]) & level)
+
+    def _patience(self, context: Context) -> Int[Array, ""]:
+        generations = self.patience + jnp.asarray(self.growth) * context.generation
+        return jnp.minimum(generations, 2**30).astype(jnp.int32)
+
+    def _rounds(self, context: Context) -> int:
+        """The generations that a first population takes to evaluate."""
+        sizes = self._sizes(context.space)
+        return math.ceil(sizes.first / sizes.batch)
+
+    def _intake_row(self, memory: _Memory, context: Context) -> Int[Array, ""] | int:
+        if memory.intake is None:
+            return 0
+        return (self._rounds(context) - memory.awaited) * self._sizes(context.space).batch
+
+    def _take_in(
+        self, key: PRNGKeyArray, memory: _Memory, children: Population, context: Context
+    ) -> _Intake:
+        """Store `children` with the fresh members. While searching, they are overwritten later."""
+        assert memory.intake is not None
+        start = self._intake_row(memory, context)
+        members = jax.tree.map(
+            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, start, 0),
+            memory.intake.members,
+            children,
+        )
+        data = jnp.where(memory.awaited > 0, memory.intake.key, jax.random.key_data(key))
+        return _Intake(data, members)
+
+
+def _when(flag: Bool[Array, ""], compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:
+    """`compute()` if `flag` holds, else `otherwise`. Under vmap it stays a real branch."""
+    return lax.cond(
+        any_in_batch(flag), lambda: choose(own_flag(flag), compute(), otherwise), lambda: otherwise
+    )

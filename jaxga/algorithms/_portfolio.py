@@ -1,0 +1,167 @@
+"""Several algorithms that share one budget."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree
+
+from jaxga import _random
+from jaxga._population import Genomes, Population
+from jaxga._settings import interval
+from jaxga._tracing import choose
+from jaxga.algorithms._base import AbstractAlgorithm, Sizes, check_algorithm
+from jaxga.algorithms._record import Record, check_one_objective
+from jaxga.algorithms._state import Pending, Search
+from jaxga.operators import Context
+from jaxga.spaces import AbstractSpace
+
+
+class _Memory(NamedTuple):
+    # By algorithm: its memory, and the generations it has had.
+    inner: tuple[PyTree, ...]
+    generations: Int[Array, " algorithms"]
+    # The leader, then the others in the order of their coming turns; and those others' members.
+    queue: Int[Array, " algorithms"]
+    waiting: tuple[Population, ...]
+    record: Record
+
+
+def _as_algorithms(algorithms: Any) -> tuple[AbstractAlgorithm, ...]:
+    if not isinstance(algorithms, list | tuple) or len(algorithms) < 2:
+        raise TypeError(f"Portfolio: algorithms is {algorithms!r}. Pass a list of two or more.")
+    for each in algorithms:
+        check_algorithm("Portfolio: one of algorithms", each)
+    return tuple(algorithms)
+
+
+class Portfolio(AbstractAlgorithm):
+    """Runs algorithms in turn, and gives most generations to the one that found the best point.
+
+    All start from one first population, made by the first algorithm, which leads until another
+    beats it. After that each keeps its own members and counts its own generations.
+    `state.population` is the leader's. Under `vmap` all breed in every generation, but only one's
+    children are evaluated.
+
+    Args:
+        algorithms: Two or more with the same population and offspring, and the same `traits`.
+        every: One generation in this many goes to the others, one after another.
+
+    Example:
+        >>> from jaxga import GA, operators
+        >>> both = Portfolio([GA(20), GA(20, crossover=operators.BlendCrossover())])
+    """
+
+    algorithms: tuple[AbstractAlgorithm, ...] = eqx.field(converter=_as_algorithms)
+    _: dataclasses.KW_ONLY
+    every: ArrayLike = interval(4)
+
+    def _prepare(self, space: AbstractSpace) -> Self:
+        prepared = tuple(each._prepare(space) for each in self.algorithms)
+        if any(each._refines for each in prepared):
+            raise ValueError(
+                "Portfolio: one of algorithms refines its children. Put Memetic around the "
+                "Portfolio instead."
+            )
+        sizes = [each._sizes(space) for each in prepared]
+        if len(set(sizes)) > 1:
+            raise ValueError(
+                f"Portfolio: algorithms have the sizes {sizes}. One program runs them all, so give "
+                "them the same population and offspring."
+            )
+        return dataclasses.replace(self, algorithms=prepared)
+
+    def _sizes(self, space: AbstractSpace) -> Sizes:
+        return self.algorithms[0]._sizes(space)
+
+    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        return self.algorithms[0]._seed(_random.fold_in(key, 0), context)
+
+    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        check_one_objective("Portfolio", first)
+        count = len(self.algorithms)
+        keys = _random.split(key, count)
+        members, inner = zip(
+            *(each._begin(keys[i], first, context) for i, each in enumerate(self.algorithms)),
+            strict=True,
+        )
+        if not all(eqx.tree_equal(*jax.eval_shape(lambda: (members[0], m))) for m in members):  # noqa: B023
+            raise ValueError(
+                "Portfolio: the members of algorithms differ in shape or in traits. Give all or "
+                "none of them islands, and likewise a mutation with traits."
+            )
+        generations = jnp.full(count, context.generation, jnp.int32)
+        queue = jnp.arange(count, dtype=jnp.int32)
+        return Search(members[0], _Memory(inner, generations, queue, members[1:], Record.of(first)))
+
+    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+        _, turn, members, context = self._turn(search, context)
+
+        # As a jitted function, each is traced once for its plan's shape and for its branch.
+        @functools.partial(jax.jit, static_argnums=0, inline=True)
+        def propose(number: int) -> Pending:
+            own = Search(members, search.memory.inner[number])
+            return self.algorithms[number]._propose(key, own, context)
+
+        numbers = range(len(self.algorithms))
+        blanks = [jax.tree.map(jnp.zeros_like, propose.eval_shape(i).plan) for i in numbers]
+
+        def branch(number: int) -> Pending:
+            genomes, plan = propose(number)
+            return Pending(genomes, _with(blanks, number, plan))
+
+        return lax.switch(turn, [functools.partial(branch, i) for i in numbers])
+
+    def _accept(
+        self,
+        key: PRNGKeyArray,
+        search: Search,
+        plan: PyTree,
+        children: Population,
+        context: Context,
+    ) -> Search:
+        leading, memory = search
+        challenge, turn, members, context = self._turn(search, context)
+
+        def branch(number: int) -> tuple[Population, tuple[PyTree, ...]]:
+            own = Search(members, memory.inner[number])
+            moved = self.algorithms[number]._accept(key, own, plan[number], children, context)
+            return moved.population, _with(memory.inner, number, moved.memory)
+
+        numbers = range(len(self.algorithms))
+        moved, inner = lax.switch(turn, [functools.partial(branch, i) for i in numbers])
+        newest = Record.of(children)
+        wins = newest.beats(memory.record)
+
+        # Of the leader and its challenger, one leads on and the other goes to the back.
+        pair = jnp.where(wins, memory.queue[1::-1], memory.queue[:2])
+        queue = jnp.concatenate([pair[:1], memory.queue[2:], pair[1:]])
+        waiting = (*memory.waiting[1:], choose(wins, leading, moved))
+        return Search(
+            choose(wins | ~challenge, moved, leading),
+            _Memory(
+                inner,
+                memory.generations + (jnp.arange(len(numbers)) == turn),
+                *choose(challenge, (queue, waiting), (memory.queue, memory.waiting)),
+                choose(wins, newest, memory.record),
+            ),
+        )
+
+    def _turn(
+        self, search: Search, context: Context
+    ) -> tuple[Bool[Array, ""], Int[Array, ""], Population, Context]:
+        """Whether the leader rests; and who breeds, with its members and its context."""
+        memory = search.memory
+        challenge = jnp.asarray((context.generation + 1) % self.every == 0)
+        turn = jnp.where(challenge, memory.queue[1], memory.queue[0])
+        members = choose(challenge, memory.waiting[0], search.population)
+        return challenge, turn, members, context.replace(generation=memory.generations[turn])
+
+
+def _with(items: Any, index: int, item: Any) -> tuple[Any, ...]:
+    return (*items[:index], item, *items[index + 1 :])

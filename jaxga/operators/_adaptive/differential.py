@@ -1,0 +1,160 @@
+"""Differential crossover that tunes itself from a history of successes."""
+
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+from jax.scipy.special import erfinv
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jaxga import _ordering, _random
+from jaxga._population import Population
+from jaxga._settings import Rate, flag, number, probability, whole
+from jaxga._tracing import choose
+from jaxga.operators._adaptive.shared import matmul, members_of
+from jaxga.operators._base import AbstractCrossover
+from jaxga.operators._context import Context
+from jaxga.spaces import AbstractSpace
+
+_JITTER = 0.1
+_LEAST_SHARE = 0.1
+_SUCCESS_SMOOTHING = 0.1
+
+
+class Successes(NamedTuple):
+    """What has worked lately."""
+
+    # Means of the scale and the gene rate, newest first.
+    means: Float[Array, "history 2"]
+    # How often children won in the plain axes and in the eigenbasis; None without the latter.
+    wins: Float[Array, "2"] | None
+
+
+class _Controls(NamedTuple):
+    scale: Float[Array, " families"]
+    gene_rate: Float[Array, " families"]
+    rotated: Bool[Array, " families"] | None
+
+
+class DifferentialCrossover(AbstractCrossover):
+    """Success-history differential evolution, SHADE (Tanabe and Fukunaga, 2013), with no archive.
+
+    One parent x has one child. Its step is `F (p - x) + F (a - b)`, with p one of the best members
+    and a, b two others. Each coordinate of the step is kept with probability CR, and one always.
+    A gene that would pass a bound goes halfway from its parent to the bound.
+
+    Each child picks an entry of the history, and draws F from a Cauchy distribution cut to (0, 1]
+    and CR from a normal one clipped to [0, 1], both of width 0.1. A generation adds one entry:
+    `sum(w F^2) / sum(w F)` and the mean CR of the children that beat their parents, weighted by
+    their gains w. Use it with `RoundRobin` selection and `OneToOne` replacement.
+
+    Args:
+        scale: The first mean of F.
+        gene_rate: The first mean of CR. Low values suit variables that act independently.
+        best_rate: The share of the population that p is drawn from; at least two members.
+        history: How many entries the history holds.
+        eigenbasis: Let some children keep coordinates along the eigenvectors of the population's
+            covariance, which suits variables that interact. Their share follows their success,
+            from 0.1 to 0.9. A generation then takes time cubic in the genes.
+    """
+
+    serves: ClassVar = ("real",)
+    stays_in_space: ClassVar = True
+    scale: ArrayLike = number(0.5, low=0, high=1, above_low=True, schedule=False)
+    gene_rate: ArrayLike = probability(0.5, schedule=False)
+    best_rate: Rate = probability(0.11)
+    history: int = whole(6)
+    eigenbasis: bool = flag(False)
+
+    def arity(self, space: AbstractSpace) -> tuple[int, int]:
+        return 1, 1
+
+    def init(self, context: Context) -> Successes:
+        dtype = context.space.bounds[0].dtype
+        means = jnp.stack([context.rate(self.scale, dtype), context.rate(self.gene_rate, dtype)])
+        wins = jnp.full(2, 0.5, dtype) if self.eigenbasis else None
+        return Successes(jnp.broadcast_to(means, (self.history, 2)), wins)
+
+    def __call__(
+        self, key: PRNGKeyArray, parents: Float[Array, "1 families genes"], context: Context
+    ) -> Float[Array, "1 families genes"]:
+        self.check(context.space)
+        members, own = members_of(context), parents[0]
+        (families, genes), size = own.shape, members.size
+        controls = self._controls(key, families, context)
+        picks = _random.bits(key, (4, families), stream=1)
+
+        best_count = jnp.clip(jnp.round(context.rate(self.best_rate) * size), 2, size)
+        best = members.order()[_random.to_index(picks[0], best_count)]
+        # Offsets from the parent's row that are neither 0 nor each other, if there is room.
+        first = 1 + _random.to_index(picks[1], size - 1)
+        second = 1 + _random.to_index(picks[2], max(size - 2, 1))
+        second += second >= first
+        rows, pool = context.own_parents(families), members.genomes
+        difference = pool[(rows + first) % size] - pool[(rows + second) % size]
+        step = controls.scale[:, None] * (pool[best] - own + difference)
+
+        kept = _random.bernoulli(key, controls.gene_rate[:, None], own.shape, stream=2)
+        kept |= jnp.arange(genes)[None] == _random.to_index(picks[3], genes)[:, None]
+        lower, upper = (bound[None] for bound in context.space.bounds)
+        move = jnp.where(kept, step, 0)
+        if controls.rotated is not None:
+            move = choose(controls.rotated, _along_axes(step, kept, pool, upper - lower), move)
+        child = own + move
+        inside = context.space.repair(child)
+        return jnp.where(inside == child, child, own + (inside - own) / 2)[None]
+
+    def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Successes:
+        memory, controls = self._memory(context), self._controls(key, children.size, context)
+        parents = members_of(context).take(context.own_parents(children.size))
+        won = children.better_than(parents)
+        weights = _gains(parents, children, won).astype(memory.means.dtype)
+        scale, gene_rate = controls.scale, controls.gene_rate
+        terms = jnp.stack([scale**2, gene_rate, scale, jnp.ones_like(scale)])
+        sums = jnp.sum(terms * weights[None], axis=1)
+        entry = sums[:2] / jnp.where(sums[2:] > 0, sums[2:], 1)
+        means = jnp.concatenate([entry[None], memory.means[:-1]])
+        means = jnp.where(sums[2] > 0, means, memory.means)
+        if memory.wins is None or controls.rotated is None:
+            return Successes(means, None)
+        tried = jnp.stack([~controls.rotated, controls.rotated])
+        rates = (tried & won[None]).sum(axis=1) / jnp.maximum(tried.sum(axis=1), 1)
+        change = _SUCCESS_SMOOTHING * (rates.astype(means.dtype) - memory.wins)
+        return Successes(means, memory.wins + jnp.where(tried.any(axis=1), change, 0))
+
+    def _memory(self, context: Context) -> Successes:
+        return self.init(context) if context.memory is None else context.memory
+
+    def _controls(self, key: PRNGKeyArray, count: int, context: Context) -> _Controls:
+        memory = self._memory(context)
+        words = _random.bits(key, (4, count))
+        unit = _random.to_unit(words, memory.means.dtype)
+        scale, gene_rate = memory.means[_random.to_index(words[0], self.history)].T
+        # The angles whose tangents give a positive scale.
+        least = jnp.arctan(-scale / _JITTER)
+        scale += _JITTER * jnp.tan(least + unit[1] * (jnp.pi / 2 - least))
+        gene_rate += _JITTER * 2**0.5 * erfinv(2 * unit[2] - 1)
+        rotated = None
+        if memory.wins is not None:
+            wins = memory.wins + jnp.finfo(unit.dtype).eps
+            rotated = unit[3] < jnp.clip(wins[1] / wins.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
+        return _Controls(jnp.minimum(jnp.abs(scale), 1), jnp.clip(gene_rate, 0, 1), rotated)
+
+
+def _gains(parents: Population, children: Population, won: Array) -> Float[Array, " n"]:
+    """What each winner gained, at most 1: in violation if any did so, else in cost."""
+    before, after = _ordering.sort_keys(parents), _ordering.sort_keys(children)
+    by_violation = jnp.any(after[0] < before[0])
+    gains = jnp.where(won, jnp.where(by_violation, before[0] - after[0], before[1] - after[1]), 0)
+    # An infinite gain must not turn the weights into NaN, nor its reciprocal flush to zero.
+    gains = jnp.minimum(gains, jnp.finfo(gains.dtype).max ** 0.5)
+    return gains / jnp.maximum(gains.max(), jnp.finfo(gains.dtype).tiny ** 0.5)
+
+
+def _along_axes(step: Array, kept: Array, pool: Array, width: Array) -> Array:
+    """The `kept` coordinates of `step` along the principal axes of `pool`, in units of `width`."""
+    unit = jnp.where(width > 0, width, 1)
+    centred = (pool - pool[:1]) / unit
+    centred -= centred.mean(axis=0, keepdims=True)
+    axes = jnp.linalg.eigh(matmul(centred.T, centred))[1]
+    return matmul(jnp.where(kept, matmul(step / unit, axes), 0), axes.T) * width
