@@ -116,18 +116,18 @@ class Objective(Configured):
     ) -> Measurement:
         changed = None
         if self.repair is not None:
-            with _explained("repair"):
+            with explained("repair"):
                 x = changed = space.decode(space.encode(self.repair(x, *self.args)))
         extras = {"key": key} if self.with_key else {}
         extras |= {"generation": generation} if self.with_generation else {}
-        with _explained("fun"):
+        with explained("fun"):
             returned = self.fun(x, *self.args, **extras)
         found = returned if isinstance(returned, Evaluation) else Evaluation(returned)
         if found.x is not None:
             x = changed = found.x
 
         rows = [(self._rows("ineq", x, batch), self._rows("eq", x, batch))]
-        with _explained("constraints"):
+        with explained("constraints"):
             rows += [(jax.vmap(each) if batch else each)(x) for each in self.constraints]
         ineq, eq = (jnp.concatenate(part, axis=-1) for part in zip(*rows, strict=True))
         return Measurement(_as_value(found.fun, batch), ineq, eq, changed, found.aux)
@@ -137,7 +137,7 @@ class Objective(Configured):
         function = getattr(self, name)
         if function is None:
             return jnp.zeros((*batch, 0))
-        with _explained(name):
+        with explained(name):
             returned = function(x, *self.args)
         leaves = jax.tree.leaves(returned)
         if returned is None or any(jnp.result_type(leaf) == jnp.bool_ for leaf in leaves):
@@ -183,7 +183,7 @@ def _in_chunks(function: Callable[[PyTree], PyTree], batch: PyTree, size: int) -
 
 
 @contextlib.contextmanager
-def _explained(name: str) -> Iterator[None]:
+def explained(name: str) -> Iterator[None]:
     """Turn JAX's complaints about untraceable code into advice."""
     try:
         yield

@@ -17,6 +17,8 @@ Rate = ArrayLike | Callable[[Any], ArrayLike]
 """A number, or a schedule from the generation to a number, such as any of optax's."""
 
 _REQUIRED: Any = dataclasses.MISSING
+# Stands for a tracer in a static field, which Equinox would warn about before our error is raised.
+_TRACED = object()
 
 
 class Configured(eqx.Module):
@@ -43,7 +45,7 @@ class Configured(eqx.Module):
 
 def check_count(name: str, value: Any, minimum: int = 0) -> None:
     """Raise unless `value` is a concrete whole number of at least `minimum`."""
-    if is_traced(value):
+    if value is _TRACED or is_traced(value):
         raise TypeError(
             f"{name} fixes a shape, so it cannot be traced. Pass a Python int "
             "(under jit, list it in static_argnames)."
@@ -126,7 +128,10 @@ def whole(default: Any = _REQUIRED, *, minimum: int = 1, optional: bool = False)
         if value is not None or not optional:
             check_count(name, value, minimum)
 
-    return eqx.field(default=default, static=True, converter=as_count, metadata={"check": check})
+    def convert(value: Any) -> Any:
+        return _TRACED if is_traced(value) else as_count(value)
+
+    return eqx.field(default=default, static=True, converter=convert, metadata={"check": check})
 
 
 def interval(default: Any = _REQUIRED) -> Any:

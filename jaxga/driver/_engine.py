@@ -73,6 +73,12 @@ def _take_up(run: Run, state: State, memories: tuple[PyTree, ...] | None) -> tup
     state = state._replace(
         _budget=run.budget._replace(max_evals=run.budget.max_evals - run.reserve)
     )
+    members = run.algorithm._sizes(state.space).members
+    if state.members.cost.size != members:
+        raise ValueError(
+            f"resume comes from an algorithm with {state.members.cost.size} members, but this one "
+            f"has {members}. Pass the algorithm of that run."
+        )
     # Tracing a generation now brings out its errors before anything is compiled.
     after = jax.eval_shape(lambda: _generation(run, state))
     if _outline(after) != _outline(state):

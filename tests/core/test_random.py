@@ -1,0 +1,55 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from jaxga import _random
+
+KEY = jax.random.key(7)
+
+
+def test_the_generator_is_jax_threefry_bit_for_bit():
+    np.testing.assert_array_equal(_random.bits(KEY, (5, 7)), jax.random.bits(KEY, (5, 7)))
+    assert (_random.split(KEY, 5) == jax.random.split(KEY, 5)).all()
+    assert _random.fold_in(KEY, 12345) == jax.random.fold_in(KEY, 12345)
+
+
+def test_a_published_threefry_vector():
+    # From the known-answer tests of Random123: a key and a counter of zeros.
+    first, second = _random.words(jnp.zeros(2, jnp.uint32), (1,))
+    assert (int(first[0]), int(second[0])) == (0x6B200159, 0x99BA4EFE)
+
+
+def test_every_spelling_of_a_key_is_the_same_key():
+    spellings = [7, np.int64(7), jnp.int32(7), jax.random.PRNGKey(7), KEY]
+    assert {tuple(_random.key_data(key).tolist()) for key in spellings} == {(0, 7)}
+    assert _random.key_data(2**32 + 1).tolist() == [1, 1]
+    assert _random.key_data(jax.random.key(7, impl="rbg")).shape == (2,)
+
+
+@pytest.mark.parametrize("key", [None, 1.5, "0", True, jax.random.split(KEY, 3)], ids=str)
+def test_other_keys_are_refused(key):
+    with pytest.raises(TypeError, match="key: expected one PRNG key"):
+        _random.key_data(key)
+
+
+def test_samplers_follow_their_distributions(precision):
+    @jax.jit
+    def draw(key):
+        return (
+            _random.uniform(key, (20_000,)),
+            _random.normal(key, (20_000,), stream=1),
+            _random.integers(key, (20_000,), 7, stream=2),
+            _random.permutation(key, (6000, 3), stream=3),
+        )
+
+    uniform, normal, integers, orders = map(np.asarray, draw(KEY))
+    assert uniform.dtype == normal.dtype == precision
+    assert stats.kstest(uniform, "uniform").pvalue > 1e-3
+    assert stats.kstest(normal, "norm").pvalue > 1e-3
+    assert abs(stats.spearmanr(uniform, normal).statistic) < 0.03
+    assert stats.chisquare(np.bincount(integers, minlength=7)).pvalue > 1e-3
+    counts = np.unique(orders, axis=0, return_counts=True)[1]
+    assert len(counts) == 6
+    assert stats.chisquare(counts).pvalue > 1e-3
