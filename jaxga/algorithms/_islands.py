@@ -143,8 +143,8 @@ class Islands(AbstractAlgorithm):
         children, (nfev, njev, best) = self._map(
             improve, evaluator.key, context, self._divide(children)
         )
-        effort = Effort(nfev.sum(), njev.sum(), best.take(_ordering.best_index(best)))
-        return merge_axes(children), effort
+        best = best.take(_ordering.best_indices(best, 1)).take(0)
+        return merge_axes(children), Effort(nfev.sum(), njev.sum(), best)
 
     def _divide(self, members: Population) -> Population:
         return split_axis(members, self.count)

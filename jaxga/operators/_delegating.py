@@ -1,5 +1,6 @@
 """Operators that hand part of their work to another."""
 
+import abc
 from typing import Any
 
 import equinox as eqx
@@ -20,7 +21,9 @@ def part(slot: str, default: Any) -> Any:
 class AbstractDelegating(AbstractOperator):
     """An operator whose checks and adaptive state are those of the one inside it, if any."""
 
-    _inner: eqx.AbstractVar[Any]
+    @property
+    @abc.abstractmethod
+    def _inner(self) -> Any: ...
 
     def check(self, space: AbstractSpace) -> None:
         super().check(space)
