@@ -147,10 +147,17 @@ def bernoulli(
     return uniform(key, shape, stream=stream) < jnp.broadcast_to(rate, shape)
 
 
+def _high_word(a: Array, b: Array) -> Array:
+    """The upper 32 bits of `a * b`. JAX 0.10 cannot compile `lax.mulhi` for several devices."""
+    middle = (a >> 16) * (b & 0xFFFF) + ((a & 0xFFFF) * (b & 0xFFFF) >> 16)
+    other = (a & 0xFFFF) * (b >> 16) + (middle & 0xFFFF)
+    return (a >> 16) * (b >> 16) + (middle >> 16) + (other >> 16)
+
+
 def to_index(word: UInt32[Array, "..."], limit: ArrayLike) -> Int[Array, "..."]:
     """Random bits as an integer in [0, limit), each within 2^-32 of its probability."""
     limit = jnp.broadcast_to(jnp.asarray(limit).astype(jnp.uint32), word.shape)
-    return lax.mulhi(word, limit).astype(jnp.int32)
+    return _high_word(word, limit).astype(jnp.int32)
 
 
 def integers(
@@ -160,7 +167,7 @@ def integers(
     high, low = words(key, shape, stream)
     limit = jnp.broadcast_to(jnp.asarray(limit).astype(jnp.uint32), shape)
     partial = high * limit
-    carry = partial + lax.mulhi(low, limit) < partial
+    carry = partial + _high_word(low, limit) < partial
     return to_index(high, limit) + carry
 
 

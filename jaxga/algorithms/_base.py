@@ -268,5 +268,6 @@ def _tell(
 
 
 def _best(children: Population, champion: Population | None) -> Population:
-    best = children.take(_ordering.best_index(children))
+    # Indexed by an array, one row crosses a mesh of devices; by a scalar, all rows would.
+    best = children.take(_ordering.best_indices(children, 1)).take(0)
     return best if champion is None else choose(best.better_than(champion), best, champion)

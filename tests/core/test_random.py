@@ -53,3 +53,10 @@ def test_samplers_follow_their_distributions(precision):
     counts = np.unique(orders, axis=0, return_counts=True)[1]
     assert len(counts) == 6
     assert stats.chisquare(counts).pvalue > 1e-3
+
+
+def test_an_index_is_the_high_word_of_a_product():
+    words = np.random.default_rng(0).integers(2**32, size=1000, dtype=np.uint64)
+    for limit in (1, 3, 65_537, 2**31 - 1):
+        found = _random.to_index(jnp.array(words, jnp.uint32), limit)
+        np.testing.assert_array_equal(found, words * limit >> 32)
