@@ -1,6 +1,7 @@
 """Genetic algorithms for JAX: a whole run is one compiled program."""
 
 from jaxga import operators, presets, problems, refine, spaces, stop
+from jaxga._blackbox import blackbox
 from jaxga._objective import Evaluation, Objective
 from jaxga._status import Status
 from jaxga.algorithms import GA, Memetic, State
@@ -20,6 +21,7 @@ __all__ = [
     "Result",
     "State",
     "Status",
+    "blackbox",
     "maximize",
     "minimize",
     "operators",

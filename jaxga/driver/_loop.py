@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxga._host import original_exceptions
 from jaxga._memory import check_memory, tree_bytes
 from jaxga._status import Status
 from jaxga._tracing import any_in_batch, compiled, is_traced
@@ -40,8 +41,9 @@ def _run_on_host(run: Run, carry: Carry, past: History) -> tuple[Carry, History]
     try:
         while int(carry.status) == Status.RUNNING:
             started = time.perf_counter()
-            moved, entries = _block(run, carry, length)
-            done = int(moved.state.generation) - int(carry.state.generation)
+            with original_exceptions():
+                moved, entries = _block(run, carry, length)
+                done = int(moved.state.generation) - int(carry.state.generation)
             pieces.append(_padded(jax.device_get(entries), done, np))
             carry = moved
             pace = (time.perf_counter() - started) / done

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxga import _random, presets
+from jaxga._host import original_exceptions
 from jaxga._memory import read_memory_limit
 from jaxga._objective import Objective
 from jaxga._tracing import as_pytree, constant, is_traced
@@ -134,6 +135,7 @@ def maximize(**arguments: Any) -> Result:
     return solve(**arguments, maximize=True)
 
 
+@original_exceptions()
 def solve(
     *,
     fun: Any,
@@ -199,6 +201,8 @@ def solve(
         past = past if record is None else _same_entries(record.history, past)
     carry, history = run_to_end(run, carry, past, most_generations)
     result = _engine.finish(run, carry)
+    if not is_traced(result):
+        jax.block_until_ready(result.status)
     state = result.state._replace(_record=Record(history, carry.memories, chosen))
     return dataclasses.replace(result, state=state)
 
