@@ -136,12 +136,13 @@ class Islands(AbstractAlgorithm):
     def _improve(
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
     ) -> tuple[Population, Effort]:
-        def improve(algorithm: Any, key: Array, own: Population, context: Context) -> PyTree:
-            keyed = dataclasses.replace(evaluator, key=key)
-            return algorithm._improve(own, keyed, allowance // self.count, context)
+        def improve(algorithm: Any, key: Array, own: Population, common: PyTree) -> PyTree:
+            evaluator, share, context = common
+            return algorithm._improve(own, dataclasses.replace(evaluator, key=key), share, context)
 
+        common = evaluator, allowance // self.count, context
         children, (nfev, njev, best) = self._map(
-            improve, evaluator.key, context, self._divide(children)
+            improve, evaluator.key, common, self._divide(children)
         )
         best = best.take(_ordering.best_indices(best, 1)).take(0)
         return merge_axes(children), Effort(nfev.sum(), njev.sum(), best)
@@ -154,25 +155,30 @@ class Islands(AbstractAlgorithm):
         return self._map(lambda own, *args: getattr(own, step)(*args), key, context, *trees)
 
     def _map(
-        self, function: Callable[..., Any], key: PRNGKeyArray, context: Context, *trees: PyTree
+        self, function: Callable[..., Any], key: PRNGKeyArray, common: PyTree, *trees: PyTree
     ) -> Any:
-        """`function(algorithm, key, *trees, context)` for each island, with its own of each."""
-        shared, rates = self._algorithms[0], None
+        """`function(algorithm, key, *rows, common)` with each island's rates, key and rows."""
+        rates = None
         if len(self._algorithms) > 1:
             each = eqx.filter(self._algorithms, _is_data)
             rates = jax.tree.map(lambda *values: jnp.stack(values), *each)
 
-        def one(rates: PyTree, key: PRNGKeyArray, *trees: PyTree) -> PyTree:
-            return function(eqx.combine(rates, shared), key, *trees, context)
+        def one(shared: PyTree, rates: PyTree, key: PRNGKeyArray, *rows: PyTree) -> PyTree:
+            algorithm, common = shared
+            return function(eqx.combine(rates, algorithm), key, *rows, common)
 
-        return on_each_island(one, self.mesh)(rates, _random.split(key, self.count), *trees)
+        shared, keys = (self._algorithms[0], common), _random.split(key, self.count)
+        return on_each_island(self.mesh, one, shared, rates, keys, *trees)
 
     def _migrate(self, key: PRNGKeyArray, islands: Population, context: Context) -> Population:
         if self.mesh is not None and isinstance(self.migration, Migration):
-            links = Links(self.count // self.mesh.size, AXIS)
-            return on_each_device(
-                lambda held: self.migration._migrate(key, held, context, links), self.mesh
-            )(islands)
+
+            def migrate(common: PyTree, held: Population) -> Population:
+                migration, key, context = common
+                return migration._migrate(key, held, context, Links(held.size, AXIS))
+
+            common = self.migration, key, context.replace(population=None)
+            return on_each_device(self.mesh, migrate, common, islands)
 
         # Any other migration sees all the islands, and the compiler works out what must travel.
         moved = self.migration(key, islands, context)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
@@ -23,16 +24,36 @@ def as_line(mesh: Any) -> Mesh | None:
     return Mesh(mesh.devices.ravel(), (AXIS,), axis_types=(AxisType.Auto,))
 
 
-def on_each_device(function: Callable[..., PyTree], mesh: Mesh) -> Callable[..., PyTree]:
-    """`function` of each device's share of the leading axis."""
-    rows = PartitionSpec(AXIS)
-    # With the check on, every loop in every operator would have to declare what varies.
-    return jax.shard_map(function, mesh=mesh, in_specs=rows, out_specs=rows, check_vma=False)
+def on_each_device(
+    mesh: Mesh, function: Callable[..., PyTree], common: PyTree, *trees: PyTree
+) -> PyTree:
+    """`function(common, *trees)` for each device's share of the trees' leading axis.
+
+    What all devices need goes in `common`: an array that `function` closed over would keep the
+    sharding it has outside, which indexing refuses.
+    """
+    arrays, rest = eqx.partition(common, eqx.is_array)
+    return jax.shard_map(
+        lambda arrays, trees: function(eqx.combine(arrays, rest), *trees),
+        mesh=mesh,
+        in_specs=(PartitionSpec(), PartitionSpec(AXIS)),
+        out_specs=PartitionSpec(AXIS),
+        # With the check on, every loop in every operator would have to declare what varies.
+        check_vma=False,
+    )(arrays, trees)
 
 
-def on_each_island(function: Callable[..., PyTree], mesh: Mesh | None) -> Callable[..., PyTree]:
-    """`function` of each row of the leading axis."""
-    return jax.vmap(function) if mesh is None else on_each_device(jax.vmap(function), mesh)
+def on_each_island(
+    mesh: Mesh | None, function: Callable[..., PyTree], common: PyTree, *trees: PyTree
+) -> PyTree:
+    """`function(common, *rows)` for each row of the trees."""
+
+    def batched(common: PyTree, *trees: PyTree) -> PyTree:
+        return jax.vmap(lambda *rows: function(common, *rows))(*trees)
+
+    if mesh is None:
+        return batched(common, *trees)
+    return on_each_device(mesh, batched, common, *trees)
 
 
 def spread(tree: PyTree, mesh: Mesh | None) -> PyTree:
