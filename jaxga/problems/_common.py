@@ -39,7 +39,7 @@ def ordinals(x: Float[Array, " n"]) -> Float[Array, " n"]:
 
 def root(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """The square root, with a steep but finite slope at 0, where bounds and optima often lie."""
-    slope = float(jnp.finfo(jnp.result_type(x, float)).eps) ** -0.5
+    slope = float(jnp.finfo(jnp.result_type(x, float)).eps) ** -0.25
     return jnp.where(x == 0, slope * x, jnp.sqrt(jnp.where(x == 0, 1, x)))
 
 

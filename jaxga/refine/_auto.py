@@ -52,7 +52,7 @@ class Auto(AbstractRefiner):
         # Remembering two steps per variable converges like dense BFGS, and compiles sooner.
         memory = min(max(2 * variables, 10), 100) if variables <= 1000 else 10
         if not constraints:
-            return LBFGS(self.iterations, memory, self.derivatives)
+            return LBFGS(self.iterations, memory=memory, derivatives=self.derivatives)
         if variables <= _DENSE_VARIABLES and constraints <= MAX_CONSTRAINTS:
             return SQP(self.iterations, self.derivatives)
-        return AugmentedLagrangian(self.iterations, memory, self.derivatives)
+        return AugmentedLagrangian(self.iterations, memory=memory, derivatives=self.derivatives)

@@ -37,7 +37,8 @@ class Projected(AbstractSolver):
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
-    optimizer: optax.GradientTransformation = eqx.field(static=True)
+    # mypy takes the base class's abstract variables for fields that come first.
+    optimizer: optax.GradientTransformation = eqx.field(static=True)  # type: ignore[misc]
     iterations: ArrayLike = interval(1000)
     derivatives: Derivatives = option("auto", MODES)
 

@@ -49,7 +49,23 @@ class Search(NamedTuple):
 
 def fresh_search(x: Vector) -> Search:
     zero, no, none = jnp.zeros((), x.dtype), jnp.array(False), jnp.int32(0)
-    return Search(x, x, jnp.zeros_like(x), *[zero] * 4, no, no, ~no, no, none, none, no, no)
+    return Search(
+        trial=x,
+        x=x,
+        direction=jnp.zeros_like(x),
+        length=zero,
+        merit=zero,
+        gain=zero,
+        noise=zero,
+        feasible=no,
+        stationary=no,
+        fresh=~no,
+        progressed=no,
+        stalls=none,
+        restarts=none,
+        done=no,
+        converged=no,
+    )
 
 
 def sufficient(search: Search, merit: Scalar) -> Flag:
