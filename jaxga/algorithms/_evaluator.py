@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
+from jaxga import _host
 from jaxga._objective import Objective
 from jaxga._population import Genomes, Population, row_count
 from jaxga._tracing import choose, constant
@@ -94,6 +95,9 @@ class Evaluator(eqx.Module):
         if members.size == 1:
             # Unbatched, the solver's branches stay branches.
             solved = jax.tree.map(lambda leaf: leaf[None], solve(members.take(0).genomes))
+        elif _host.in_use.is_set() and _host.calls_host(self.evaluate, members.genomes):
+            # A vmap would go on calling a black box for the members that have finished.
+            solved = jax.lax.map(solve, members.genomes)
         else:
             solved = jax.vmap(solve)(members.genomes)
         genomes, nfev, njev = constant(solved)
