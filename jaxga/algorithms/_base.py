@@ -153,6 +153,10 @@ class AbstractAlgorithm(Configured):
     ) -> Search:
         """The search one generation on."""
 
+    def _crown(self, search: Search, best: Population) -> Population:
+        """The individual to report as `state.best`, given the best evaluation so far."""
+        return best
+
     @property
     def _refines(self) -> bool:
         """Whether `_improve` does anything."""
@@ -263,7 +267,7 @@ def _tell(
         njev=njev,
         _pending=None,
         _search=search,
-        _champion=champion,
+        _champion=algorithm._crown(search, champion),
     )
 
 
