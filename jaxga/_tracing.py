@@ -107,6 +107,16 @@ def constant(tree: PyTree) -> PyTree:
     )
 
 
+def opaque(tree: PyTree) -> PyTree:
+    """The same tree, with its values hidden from the compiler.
+
+    Under a caller's `jit`, XLA would fold constant bounds and rates into the arithmetic, round
+    differently, and so give another run than the eager call with the same key.
+    """
+    arrays, rest = eqx.partition(tree, eqx.is_inexact_array)
+    return eqx.combine(jax.lax.optimization_barrier(arrays), rest)
+
+
 def choose(condition: Bool[Array, "*batch"], if_true: PyTree, if_false: PyTree) -> PyTree:
     """`jnp.where` over two trees, with `condition` matched to the leading axes of each leaf."""
 

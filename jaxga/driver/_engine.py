@@ -13,7 +13,7 @@ from jaxtyping import Array, Int, PyTree
 from jaxga import _random
 from jaxga._objective import Objective
 from jaxga._status import Status
-from jaxga._tracing import any_in_batch, choose, compiled, constant, own_flag
+from jaxga._tracing import any_in_batch, choose, compiled, constant, opaque, own_flag
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator
 from jaxga.algorithms._state import Budget
@@ -57,6 +57,7 @@ def start(
     run: Run, key: Array, space: AbstractSpace, given: PyTree, maximize: bool
 ) -> tuple[Carry, History]:
     """Evaluate the first population."""
+    run, key, space, given = opaque((run, key, space, given))
     x, state = run.algorithm.init(
         key, space, x0=given, maximize=maximize, memory_limit=run.memory_limit
     )
@@ -110,6 +111,7 @@ def block(
     is not batched when vmapped runs stop at different times, so "every k generations" stays a
     real branch.
     """
+    run, carry = opaque((run, carry))
 
     def going(loop: tuple[Carry, History, Array]) -> Array:
         carry, _, index = loop
@@ -186,6 +188,7 @@ def _has_valid_bounds(space: AbstractSpace) -> Array:
 @compiled
 def finish(run: Run, carry: Carry) -> Result:
     """Polish the best point, and give the verdict."""
+    run, carry = opaque((run, carry))
     state, status = carry.state, carry.status
     best, nfev, njev = state._told(state._champion), state.nfev, state.njev
     if run.refiner is not None:
