@@ -1,0 +1,99 @@
+"""The real-coded GA of the University of Maine's UMGAtoolbox (Goupee)."""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxga import operators as ops
+from jaxga._settings import (
+    Configured,
+    Rate,
+    as_count,
+    check_count,
+    flag,
+    nonnegative,
+    probability,
+)
+from jaxga.algorithms import GA
+
+_ELITE_COPIES = 2
+
+
+class Drift(Configured):
+    """The schedule `initial (1 ∓ drop (1 - exp(-speed generation)))`, with traced numbers."""
+
+    initial: ArrayLike = nonnegative(schedule=False)
+    drop: ArrayLike = probability(schedule=False)
+    speed: ArrayLike = nonnegative(schedule=False)
+    rises: bool = flag(False)
+
+    def __call__(self, generation: ArrayLike) -> Float[Array, ""]:
+        fall = self.drop * jnp.expm1(-jnp.asarray(self.speed) * generation)
+        return self.initial * (1 - fall if self.rises else 1 + fall)
+
+
+def umga(
+    population: int = 100,
+    *,
+    elite: bool = True,
+    best_of_family: bool = True,
+    crossover_rate: ArrayLike = 0.9,
+    crossover_gene_rate: ArrayLike = 0.5,
+    crossover_eta: ArrayLike = 5.0,
+    mutation_rate: ArrayLike = 0.2,
+    mutation_gene_rate: ArrayLike = 0.5,
+    mutation_eta: ArrayLike = 50.0,
+    niche_radius: Rate = 0.1,
+    search_rate: Rate = 0.25,
+    drop: ArrayLike = 0.25,
+    speed: ArrayLike = 0.01,
+) -> GA:
+    """UMGAtoolbox's GA, for real variables with or without constraints.
+
+    It mates by niching tournament, SBX and polynomial mutation. In generation g, counted from 0,
+    the four rates are multiplied by `1 - drop (1 - exp(-speed g))` and the two etas by
+    `1 + drop (1 - exp(-speed g))`, so the search narrows as it goes. Each default is the value
+    that the guide recommends, or near the middle of its recommended range.
+
+    Args:
+        population: The number of members (n_pop); the guide advises ten or more a variable.
+        elite: Keep two copies of the best member (elite).
+        best_of_family: The best two of two parents and their children live on (best = 1).
+            Otherwise the children do, which keeps more diversity.
+        crossover_rate: The probability that a pair crosses (pc).
+        crossover_gene_rate: The probability that each gene of such a pair does (pcg).
+        crossover_eta: The larger, the nearer children stay to their parents (nc).
+        mutation_rate: The probability that a child mutates (pm).
+        mutation_gene_rate: The probability that each gene of such a child does (pmg).
+        mutation_eta: The larger, the shorter the mutations (nm).
+        niche_radius: Only members this near, in normalised distance, compete (d_nich).
+        search_rate: The share of the population that is searched for such a rival (nf_f).
+        drop: How far the rates and etas drift in the end, from 0 to 1 (drop).
+        speed: How fast they drift (dyn).
+    """
+    kept = _ELITE_COPIES if elite else 0
+    check_count("population", as_count(population), kept + 2)
+    crossover = ops.SBX(eta=crossover_eta, rate=crossover_rate, gene_rate=crossover_gene_rate)
+    mutation = ops.PolynomialMutation(mutation_eta, mutation_gene_rate, mutation_rate)
+    succession = ops.Elitist(1 if elite else 0, copies=_ELITE_COPIES)
+    return GA(
+        population,
+        offspring=population - kept,
+        selection=ops.NichingTournament(niche_radius, search_rate),
+        crossover=_drifting(crossover, drop, speed),
+        mutation=_drifting(mutation, drop, speed),
+        replacement=ops.BestOfFamily(then=succession) if best_of_family else succession,
+    )
+
+
+def _drifting(operator: Any, drop: ArrayLike, speed: ArrayLike) -> Any:
+    """`operator`, whose settings it has checked as numbers, with each on its schedule."""
+    return dataclasses.replace(
+        operator,
+        rate=Drift(operator.rate, drop, speed),
+        gene_rate=Drift(operator.gene_rate, drop, speed),
+        eta=Drift(operator.eta, drop, speed, rises=True),
+    )
