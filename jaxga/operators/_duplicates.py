@@ -1,0 +1,101 @@
+"""Keeping copies of a genome from being evaluated."""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
+
+from jaxga import _random
+from jaxga._population import Genomes, Population, row_count
+from jaxga._settings import Rate, interval, probability
+from jaxga._tracing import any_in_batch, choose
+from jaxga.operators._base import AbstractMutation
+from jaxga.operators._combinators.parts import apply
+from jaxga.operators._context import Context
+from jaxga.operators._delegating import AbstractDelegating
+from jaxga.operators._functions import as_operator
+
+# Up to this many genomes, comparing all pairs is quicker than sorting.
+_ALL_PAIRS_LIMIT = 1024
+
+
+class Distinct(AbstractDelegating, AbstractMutation):
+    """Mutate, then mutate again each child that equals a member or an earlier child.
+
+    Genomes are compared by a 32-bit fingerprint, so once in billions of comparisons a new child is
+    mutated again too.
+
+    Args:
+        mutation: The mutation to repeat.
+        rate: The probability that a child which is already new mutates. Copies always do.
+        tries: The most times that a child is mutated. Copies that are left then are evaluated,
+            as they must be once a small space is used up.
+
+    Example:
+        >>> from jaxga.operators import SwapMutation
+        >>> mutation = Distinct(SwapMutation(), rate=0.1)
+    """
+
+    stays_in_space: ClassVar = True
+    mutation: Any = eqx.field(converter=lambda value: as_operator("mutation", value))
+    rate: Rate = probability(1)
+    tries: Int[Array, ""] | int = interval(10)
+
+    @property
+    def _inner(self) -> Any:
+        return self.mutation
+
+    def inherit(self, key: PRNGKeyArray, count: int, context: Context) -> PyTree:
+        return self.mutation.inherit(_random.fold_in(key, 0), count, context)
+
+    def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> PyTree:
+        return self.mutation.adapt(_random.fold_in(key, 0), children, context)
+
+    def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:
+        genomes, members = jax.tree.map(jnp.asarray, genomes), context.population
+        known = jnp.zeros(0, jnp.uint32) if members is None else _fingerprints(members.genomes)
+
+        def vary(loop: tuple[Genomes, Array, Array]) -> tuple[Genomes, Array, Array]:
+            genomes, due, tried = loop
+            mutated = apply(self.mutation, _random.fold_in(key, tried), genomes, context)
+            genomes = choose(due, mutated, genomes)
+            due = _repeats(known, _fingerprints(genomes)) & (tried + 1 < self.tries)
+            return genomes, due, tried + 1
+
+        due = _random.bernoulli(
+            _random.fold_in(key, -1), context.rate(self.rate), (row_count(genomes),)
+        )
+        start = (genomes, due | _repeats(known, _fingerprints(genomes)), jnp.int32(0))
+        return lax.while_loop(lambda loop: any_in_batch(loop[1].any()), vary, start)[0]
+
+
+def _fingerprints(genomes: Genomes) -> UInt32[Array, " members"]:
+    """A hash of each genome: the sum of its genes' bits, each scrambled with its position."""
+
+    def as_words(genes: Array) -> Array:
+        if not jnp.issubdtype(genes.dtype, jnp.floating):
+            return genes.astype(jnp.uint32)
+        return lax.bitcast_convert_type(genes, jnp.uint32).reshape(len(genes), -1)
+
+    words = jnp.concatenate([as_words(leaf) for leaf in jax.tree.leaves(genomes)], axis=1)
+    words += lax.broadcasted_iota(jnp.uint32, words.shape, 1) * np.uint32(0x9E3779B9)
+    # The finaliser of MurmurHash3.
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
+        words = (words ^ (words >> shift)) * np.uint32(factor)
+    return jnp.sum(words ^ (words >> 16), axis=1, dtype=jnp.uint32)
+
+
+def _repeats(known: UInt32[Array, " members"], new: UInt32[Array, " n"]) -> Bool[Array, " n"]:
+    """Whether each of `new` is known, or equals an earlier one."""
+    everyone = jnp.concatenate([known, new])
+    index = lax.iota(jnp.int32, everyone.size)
+    if everyone.size <= _ALL_PAIRS_LIMIT:
+        earlier = index[None] < index[known.size :, None]
+        return jnp.any((everyone[None] == new[:, None]) & earlier, axis=1)
+    values, rows = lax.sort((everyone, index), num_keys=1)
+    repeats = (values == jnp.roll(values, 1)) & (index > 0)
+    return jnp.zeros_like(repeats).at[rows].set(repeats, unique_indices=True)[known.size :]

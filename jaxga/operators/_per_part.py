@@ -1,0 +1,137 @@
+"""One operator for each part of a dict of spaces."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import jax
+from jaxtyping import PRNGKeyArray, PyTree
+
+from jaxga import _random
+from jaxga._population import Genomes, Population
+from jaxga.operators._base import AbstractOperator
+from jaxga.operators._combinators.parts import apply, read_parts
+from jaxga.operators._context import Context
+
+
+class PerPart(AbstractOperator):
+    """A crossover, or a mutation, for each part of a dict of spaces.
+
+    Each operator sees its own part alone, and keeps its own adaptive state and traits.
+
+    Args:
+        operators: A dict from the names of parts to crossovers, or to mutations. A part left out
+            gets its space's default. Plain functions are read as by `InSequence`.
+
+    Example:
+        >>> from jaxga.operators import GaussianMutation, SwapMutation
+        >>> PerPart({"speeds": GaussianMutation(), "route": SwapMutation()}).slot
+        'mutation'
+    """
+
+    stays_in_space: ClassVar = True
+    operators: dict[str, Any]
+
+    def __init__(self, operators: Mapping[str, Any]) -> None:
+        if not isinstance(operators, Mapping):
+            raise TypeError(
+                f"PerPart: operators is {operators!r}. Pass a dict from the names of the space's "
+                "parts to operators."
+            )
+        names = sorted(operators)
+        parts = read_parts("PerPart", [operators[name] for name in names])
+        self.operators = dict(zip(names, parts, strict=True))
+
+    @property
+    def slot(self) -> str:  # type: ignore[override]
+        """The kind of its parts."""
+        return next(iter(self.operators.values())).slot
+
+    def check(self, space: Any) -> None:
+        if space.kind != "mixed":
+            raise TypeError(
+                f"{self.slot}: PerPart needs a dict of spaces, but the space is "
+                f"{type(space).__name__}. Pass the operator itself."
+            )
+        for name in sorted(self.operators.keys() - space.parts.keys()):
+            raise ValueError(
+                f"{self.slot}: PerPart has an operator for {name!r}, which is no part of the "
+                f"space. Use the names {', '.join(map(repr, space.parts))}."
+            )
+        for name, operator in self._complete(space).items():
+            try:
+                operator.check(space.parts[name])
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"{error} (In the part {name!r}.)") from None
+        if self.slot == "crossover" and len(set((found := self._arities(space)).values())) > 1:
+            raise ValueError(
+                f"crossover: the parts of PerPart have (parents, children) = {found}. "
+                "Give every part a crossover with the same families."
+            )
+
+    def arity(self, space: Any) -> tuple[int, int]:
+        """For crossovers, how many parents a family has, and how many children."""
+        return next(iter(self._arities(space).values()))
+
+    def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:
+        self.check(context.space)
+        return {
+            name: apply(operator, part_key, genomes[name], self._context(name, context))
+            for name, operator, part_key in self._keyed(key, context)
+        }
+
+    def init(self, context: Context) -> PyTree:
+        parts = self._complete(context.space).items()
+        return _unless_empty({name: one.init(self._context(name, context)) for name, one in parts})
+
+    def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> PyTree:
+        return _unless_empty(
+            {
+                name: one.adapt(part_key, self._view(name, children), self._context(name, context))
+                for name, one, part_key in self._keyed(key, context)
+            }
+        )
+
+    def inherit(self, key: PRNGKeyArray, count: int, context: Context) -> PyTree:
+        """For mutations, the traits of each part."""
+        return _unless_empty(
+            {
+                name: operator.inherit(part_key, count, self._context(name, context))
+                for name, operator, part_key in self._keyed(key, context)
+            }
+        )
+
+    def _complete(self, space: Any) -> dict[str, Any]:
+        # The defaults of a dict of spaces are themselves made of this class.
+        from jaxga.operators._defaults import default_crossover, default_mutation
+
+        default = default_crossover if self.slot == "crossover" else default_mutation
+        if self.operators.keys() == space.parts.keys():
+            return self.operators
+        return default(space).operators | self.operators
+
+    def _arities(self, space: Any) -> dict[str, tuple[int, int]]:
+        return {name: one.arity(space.parts[name]) for name, one in self._complete(space).items()}
+
+    def _keyed(self, key: PRNGKeyArray, context: Context) -> list[tuple[str, Any, PRNGKeyArray]]:
+        parts = self._complete(context.space)
+        return list(zip(parts, parts.values(), _random.split(key, len(parts)), strict=True))
+
+    def _context(self, name: str, context: Any) -> Context:
+        return context.replace(
+            space=context.space.parts[name],
+            population=self._view(name, context.population),
+            memory=None if context.memory is None else context.memory[name],
+        )
+
+    def _view(self, name: str, members: Population | None) -> Population | None:
+        """`members` with only the genes and the traits of one part."""
+        if members is None:
+            return None
+        own = self.slot == "mutation" and members.traits is not None
+        traits = members.traits[name] if own else None
+        return dataclasses.replace(members, genomes=members.genomes[name], traits=traits)
+
+
+def _unless_empty(states: dict[str, PyTree]) -> PyTree:
+    return states if jax.tree.leaves(states) else None

@@ -1,0 +1,159 @@
+"""Crossovers that pass on the positions, or the relative order, of a permutation's values.
+
+The second child is made as the first, with the parents exchanged and the same random positions.
+"""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, PRNGKeyArray
+
+from jaxga import _random
+from jaxga._settings import Rate, option, probability
+from jaxga.operators._context import Context
+from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
+from jaxga.operators._permutation.positions import columns, ends, invert, look_up, place, within
+
+
+class AbstractPermutationCrossover(AbstractPairCrossover):
+    """A crossover whose children are always permutations."""
+
+    serves: ClassVar = ("permutation",)
+    stays_in_space: ClassVar = True
+
+
+class PartiallyMappedCrossover(AbstractPermutationCrossover):
+    """Partially mapped crossover, PMX (Goldberg and Lingle, 1985). It passes on positions.
+
+    A child is its own parent with a segment of the other. A value outside the segment that would
+    now occur twice gives way to the one it displaced, as often as needed.
+
+    Args:
+        rate: The probability that a pair crosses.
+    """
+
+    rate: Rate = probability(1)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        others = parents[::-1]
+        segment = within(parents, *_ends(key, parents))
+        displaced = place(jnp.where(segment, parents, others), others)
+        # Squaring the map follows every chain of displacements to its end.
+        resolved = lax.fori_loop(0, _doublings(parents), lambda _, m: look_up(m, m), displaced)
+        return jnp.where(segment, others, look_up(resolved, parents))
+
+
+class CycleCrossover(AbstractPermutationCrossover):
+    """Cycle crossover, CX (Oliver, Smith and Holland, 1987). No value leaves its parent's position.
+
+    A child keeps its own parent's values on one cycle, the smallest set of positions that holds
+    the value 0 and the same values in both parents, and takes the other's elsewhere.
+
+    Args:
+        rate: The probability that a pair crosses.
+    """
+
+    rate: Rate = probability(1)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        first, second = parents
+
+        def double(_: Array, walk: tuple[Array, Array]) -> tuple[Array, Array]:
+            step, reaches = walk
+            return look_up(step, step), reaches | look_up(reaches, step)
+
+        start = (look_up(invert(first), second), first == 0)
+        cycle = lax.fori_loop(0, _doublings(parents), double, start)[1]
+        return jnp.where(cycle[None], parents, parents[::-1])
+
+
+class OrderCrossover(AbstractPermutationCrossover):
+    """Order crossover, OX (Davis, 1985). It passes on the order of a closed tour.
+
+    A child keeps a segment of its own parent. From the segment's end onwards, and round to its
+    start, the remaining values follow as they do in the other parent from that same position.
+
+    Args:
+        rate: The probability that a pair crosses.
+    """
+
+    rate: Rate = probability(1)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        genes, (first, last) = parents.shape[-1], _ends(key, parents)
+        turned = look_up(parents, (columns(parents) + last + 1) % genes)
+        children = _reorder(turned, turned[::-1], columns(parents) < genes - (last + 1 - first))
+        return look_up(children, (columns(parents) - last - 1) % genes)
+
+
+class LinearOrderCrossover(AbstractPermutationCrossover):
+    """Linear order crossover, LOX (Falkenauer and Bouffouix, 1991), for open sequences.
+
+    A child takes a segment of the other parent, in place. The remaining values fill the remaining
+    positions from left to right, in its own parent's order.
+
+    Args:
+        rate: The probability that a pair crosses.
+    """
+
+    rate: Rate = probability(1)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        return _reorder(parents[::-1], parents, ~within(parents, *_ends(key, parents)))
+
+
+class PointOrderCrossover(AbstractPermutationCrossover):
+    """A child is its own parent with one stretch of values put into the other parent's order.
+
+    Args:
+        points: With 1, the stretch runs from a cut between two genes to the end. With 2, it is a
+            segment with two random ends.
+        rate: The probability that a pair crosses.
+    """
+
+    points: int = option(1, (1, 2))
+    rate: Rate = probability(1)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        _, families, genes = parents.shape
+        if self.points == 1:
+            stretch = columns(parents) > _random.integers(key, (1, families, 1), genes - 1)
+        else:
+            stretch = within(parents, *_ends(key, parents))
+        return _reorder(parents, parents[::-1], stretch)
+
+
+class UniformOrderCrossover(AbstractPermutationCrossover):
+    """Uniform order crossover (Davis, 1991). It passes on relative order.
+
+    A fair coin marks each position. The first child is the first parent with its marked values put
+    into the second's order; the second child does the same with the unmarked ones.
+
+    Args:
+        rate: The probability that a pair crosses.
+    """
+
+    rate: Rate = probability(1)
+
+    def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
+        marked = _random.bernoulli(key, 0.5, parents.shape[1:])
+        return _reorder(parents, parents[::-1], jnp.stack([marked, ~marked]))
+
+
+def _ends(key: PRNGKeyArray, parents: Pairs) -> tuple[Array, Array]:
+    return ends(key, (1, parents.shape[1], 1), parents.shape[2])
+
+
+def _doublings(parents: Pairs) -> int:
+    """How often a step must double to pass every gene."""
+    return (parents.shape[-1] - 1).bit_length()
+
+
+def _reorder(own: Pairs, other: Pairs, marked: Bool[Array, "2 families genes"]) -> Pairs:
+    """`own` with the values at its marked positions in the order that they have in `other`."""
+    moving = look_up(place(marked, own), other)
+    rank, slot = jnp.cumsum(jnp.stack([moving, marked]), axis=-1, dtype=jnp.int32)
+    # The values that move queue up from the left, and the others from the right.
+    queue = place(other, jnp.where(moving, rank - 1, own.shape[-1] - 1 - columns(own) + rank))
+    return jnp.where(marked, look_up(queue, jnp.maximum(slot - 1, 0)), own)
