@@ -39,6 +39,8 @@ def test_no_operator_needs_quadratic_memory():
         )
 
     shapes = [jax.ShapeDtypeStruct(shape, jnp.float32) for shape in [(SIZE, GENES), (SIZE,)]]
-    memory = jax.jit(everything).lower(jax.random.key(0), *shapes).compile().memory_analysis()
+    lowered = jax.jit(everything).lower(jax.random.key(0), *shapes)
+    # Buffers are laid out before machine code is made, so the code need not be good.
+    memory = lowered.compile({"xla_backend_optimization_level": 0}).memory_analysis()
     # One bit for each pair of members would be 12,500 bytes a member.
     assert memory.temp_size_in_bytes < 4000 * SIZE

@@ -29,9 +29,8 @@ def costs_after(*args):
     return np.asarray(costs, int)
 
 
-@pytest.mark.parametrize("replace", ["worst", "uniform"])
-def test_the_best_moves_one_step_round_a_ring(replace):
-    migration = ops.Migration(rate=0.2, every=1, replace=replace)
+def test_the_best_moves_one_step_round_a_ring():
+    migration = ops.Migration(rate=0.2, every=1)
     for bests in itertools.permutations([0, 10, 20]):
         costs = np.array(bests)[:, None] + np.array([0, 50, 51, 52, 53])
         found = costs_after(migration, ops.Population(costs[..., None], costs)).min(2)
