@@ -1,0 +1,137 @@
+"""Reading arguments as MATLAB routines do: None, `[]` and NaN all ask for the default.
+
+Each `name` is the routine and the argument, such as "reins: InsOpt[1]", and starts every error.
+"""
+
+import contextlib
+import math
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxga._settings import as_count, check_count
+from jaxga._tracing import is_traced
+
+
+def array(name: str, value: Any) -> Any:
+    """Numbers as an array: NumPy's unless they are traced, so that `jit` leaves them readable."""
+    if not hasattr(value, "dtype"):
+        # Ragged rows stay as they are, and are refused below.
+        with contextlib.suppress(TypeError, ValueError):
+            value = (jnp if is_traced(value) else np).asarray(value)
+    if not hasattr(value, "dtype") or value.dtype.kind not in "biuf":
+        raise TypeError(f"{name} is {value!r}. Pass numbers, in rows of one length.")
+    return value
+
+
+def omitted(value: Any) -> bool:
+    """Whether `value` is None, empty or one NaN."""
+    if isinstance(value, list | tuple):
+        return len(value) == 0 or (len(value) == 1 and omitted(value[0]))
+    if value is None or getattr(value, "size", 1) == 0:
+        return True
+    if isinstance(value, float):
+        return math.isnan(value)
+    single = getattr(value, "size", 0) == 1 and not is_traced(value)
+    return single and value.dtype.kind == "f" and math.isnan(value.item())
+
+
+def entries(name: str, value: Any, count: int | None = None) -> list[Any]:
+    """An option vector as a list, filled up to `count` with None."""
+    if omitted(value):
+        found = []
+    elif isinstance(value, list | tuple):
+        found = list(value)
+    else:
+        value = array(name, value)
+        found = list(value.ravel()) if is_traced(value) else np.ravel(value).tolist()
+    if count is not None and len(found) > count:
+        raise ValueError(f"{name} has {len(found)} entries. Pass at most {count}.")
+    return found + [None] * ((count or 0) - len(found))
+
+
+def number(name: str, value: Any, default: Any, low: float = 0, high: float = 1) -> Any:
+    """A float in [low, high], or a traced number, which cannot be checked."""
+    (value,) = entries(name, value, 1)
+    if omitted(value) and default is not None:
+        return float(default) if isinstance(default, int) else default
+    if is_traced(value):
+        return value if default is None else jnp.where(jnp.isnan(value), default, value)
+    found = math.nan if omitted(value) else float(array(name, value).item())
+    if not (low <= found <= high and math.isfinite(found)):
+        wanted = f"in [{low:g}, {high:g}]" if high < math.inf else f"of at least {low:g}"
+        wanted = f"a number {wanted}" if low > -math.inf else "a finite number"
+        raise ValueError(f"{name} is {value!r}. Pass {wanted}.")
+    return found
+
+
+def fixed(name: str, value: Any) -> Any:
+    """`value`, which decides a shape or a method and so may not be traced."""
+    if is_traced(value):
+        raise TypeError(
+            f"{name} decides what is compiled, so it cannot be traced. Pass plain numbers from "
+            "outside the jitted function; a list such as [1, rate] may mix both kinds."
+        )
+    return value
+
+
+def whole(name: str, value: Any, default: int | None = None, minimum: int = 1) -> int:
+    """A whole number, which may be written as a float."""
+    (value,) = entries(name, fixed(name, value), 1)
+    value = default if omitted(value) else as_count(value)
+    check_count(name, value, minimum)
+    return value
+
+
+def switch(name: str, value: Any, meanings: Sequence[str], default: int = 0) -> int:
+    """The index of one of `meanings`."""
+    (value,) = entries(name, fixed(name, value), 1)
+    if omitted(value):
+        return default
+    if value not in range(len(meanings)):
+        wanted = " or ".join(f"{code} ({meaning})" for code, meaning in enumerate(meanings))
+        raise ValueError(f"{name} is {value!r}. Pass {wanted}.")
+    return int(value)
+
+
+def routine(name: str, value: Any, known: Collection[str]) -> Any:
+    """One of the `known` names, given as such or as the routine itself; or the user's function."""
+    own = str(getattr(value, "__module__", "")).startswith(f"{__package__}.")
+    value = value.__name__ if own else value
+    if callable(value) or (isinstance(value, str) and value in known):
+        return value
+    raise ValueError(f"{name} is {value!r}. Pass a function, or one of {', '.join(known)}.")
+
+
+def matrix(name: str, value: Any) -> Any:
+    """A population, one row an individual. A vector is one individual."""
+    value = array(name, value)
+    if value.ndim not in (1, 2) or value.size == 0:
+        raise ValueError(f"{name} has shape {value.shape}. Pass a matrix, one row an individual.")
+    return value if value.ndim == 2 else value[None]
+
+
+def vector(name: str, value: Any, length: int | None = None) -> Any:
+    """A row or a column, as a vector."""
+    value = array(name, value)
+    if value.size != max(value.shape, default=1) or value.size != (length or value.size or 1):
+        wanted = "a vector" if length is None else f"a vector of length {length}"
+        raise ValueError(f"{name} has shape {value.shape}. Pass {wanted}.")
+    return value if value.ndim == 1 else value.reshape(-1)
+
+
+def floating(values: Any) -> Any:
+    """`values` as floats, since a MATLAB script writes real numbers as `[1 2 3]`."""
+    return values if values.dtype.kind == "f" else values.astype(float)
+
+
+@contextlib.contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Put `name` on the complaints of a native part that checks the argument."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{name}: {str(error).removeprefix('space: ')}") from None
