@@ -1,15 +1,19 @@
 """Genetic algorithms for JAX: a whole run is one compiled program."""
 
-from jaxga import operators, presets, problems, refine, spaces, stop
+from jaxga import operators, plot, presets, problems, refine, spaces, stop
 from jaxga._blackbox import blackbox
 from jaxga._objective import Evaluation, Objective
 from jaxga._status import Status
+from jaxga._study import compare, summarize
+from jaxga._table import Table
 from jaxga.algorithms import GA, Memetic, State
 from jaxga.algorithms._islands import *  # noqa: F403
+from jaxga.algorithms._noisy import Noisy
 from jaxga.algorithms._restarts import *  # noqa: F403
 from jaxga.driver._history import History
 from jaxga.driver._minimize import maximize, minimize
 from jaxga.driver._pareto import *  # noqa: F403
+from jaxga.driver._replicate import replicate
 from jaxga.driver._result import Result
 
 __all__ = [
@@ -17,17 +21,23 @@ __all__ = [
     "Evaluation",
     "History",
     "Memetic",
+    "Noisy",
     "Objective",
     "Result",
     "State",
     "Status",
+    "Table",
     "blackbox",
+    "compare",
     "maximize",
     "minimize",
     "operators",
+    "plot",
     "presets",
     "problems",
     "refine",
+    "replicate",
     "spaces",
     "stop",
+    "summarize",
 ]

@@ -19,7 +19,7 @@ from jaxga._tracing import _Identity, is_traced
 
 _Call = tuple[PyTree, tuple[Any, ...], dict[str, Any]]
 
-USE_FLOAT64 = 'Call jax.config.update("jax_enable_x64", True) at the start of the program'
+_USE_FLOAT64 = 'Call jax.config.update("jax_enable_x64", True) at the start of the program'
 
 
 def blackbox(
@@ -147,6 +147,26 @@ class BlackBox(eqx.Module):
             return np.concatenate([self._attempt_all(alone(i), 1) for i in range(count)])
 
 
+def check_black_boxes(functions: Iterable[Any], args: PyTree, batched: bool) -> None:
+    """Catch arguments of `minimize` that do not go with a black box among `functions`."""
+    if not any(isinstance(function, BlackBox) for function in functions):
+        return
+    if batched:
+        raise ValueError(
+            "batched is True, but a black box is a function of one candidate. Leave it out, and "
+            "pass jaxga.blackbox(fun, batched=True)."
+        )
+    for leaf in jax.tree.leaves(args):
+        if isinstance(leaf, np.ndarray | np.generic | float):
+            data = np.asarray(leaf)
+            if not _fits(data, jax.dtypes.canonicalize_dtype(data.dtype)):
+                warnings.warn(
+                    f"args holds {data.dtype} data, which JAX narrows to 32 bits on its way to the "
+                    f"black box. {_USE_FLOAT64}, or bind the data with functools.partial.",
+                    stacklevel=5,
+                )
+
+
 class _WrongValueError(ValueError):
     """The function returned something else than it was said to."""
 
@@ -219,13 +239,17 @@ def _as_values(returned: Any, shape: tuple[int, ...]) -> np.ndarray:
     return values.astype(float).reshape(shape)
 
 
+def _fits(values: np.ndarray, dtype: np.dtype) -> bool:
+    with np.errstate(all="ignore"):
+        return values.dtype == dtype or np.array_equal(values.astype(dtype), values, equal_nan=True)
+
+
 def _narrowed(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    with np.errstate(over="ignore", under="ignore"):
-        narrow = values.astype(dtype)
-    if not np.array_equal(narrow, values, equal_nan=True):
+    if not _fits(values, dtype):
         warnings.warn(
             "The black box returns float64 values, which JAX rounds to float32 (7 digits). "
-            f"{USE_FLOAT64}, or return numpy.float32 if that is enough.",
+            f"{_USE_FLOAT64}, or return numpy.float32 if that is enough.",
             stacklevel=1,
         )
-    return narrow
+    with np.errstate(all="ignore"):
+        return values.astype(dtype)

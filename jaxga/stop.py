@@ -19,7 +19,7 @@ from jaxga._status import Status
 from jaxga._tracing import as_pytree
 from jaxga.algorithms import State
 
-__all__ = ["AbstractRule", "Converged", "Stall", "Target"]
+__all__ = ["AbstractRule", "Converged", "Stall", "Target", "Time"]
 
 
 class AbstractRule(Configured):
@@ -88,6 +88,20 @@ class Converged(AbstractRule):
 
         parts = jax.tree.map(collapsed, state._flat_members().genomes, *state.space.bounds)
         return jnp.stack(jax.tree.leaves(parts)).all()
+
+
+class Time(AbstractRule):
+    """Stop between generations once `seconds` have passed since the call began.
+
+    Compilation counts, and the result is not polished. The clock is Python's, so this rule cannot
+    be used under `jit` or `vmap`.
+    """
+
+    status: ClassVar = Status.TIME
+    seconds: ArrayLike = nonnegative(schedule=False)
+
+    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
+        raise TypeError("stop.Time cannot be part of another rule. List it beside it in stop=.")
 
 
 class _Function(AbstractRule):

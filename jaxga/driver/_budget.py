@@ -20,17 +20,19 @@ def plan_budget(
     generations: Any, max_evals: Any, sizes: Sizes, space: AbstractSpace, *, polished: bool
 ) -> tuple[Budget, Any, int]:
     """The budget, the evaluations kept back for polishing, and the most generations that fit."""
-    if generations is None and max_evals is None:
+    given = max_evals is not None
+    if generations is None and not given:
         at_least = sizes.first + _LEAST_DEFAULT_GENERATIONS * sizes.batch
         max_evals = max(default_max_evals(space), at_least)
     budget = read_budget(generations, max_evals)
     total = int(budget.max_evals)
-    if total < sizes.first:
+    if given and total < sizes.first:
         raise ValueError(
             f"max_evals is {total}, but the first population alone takes {sizes.first} "
             "evaluations. Raise it, or pass an algorithm with a smaller population."
         )
     # Room for a hundred finite-difference gradients, but no more than a tenth of the budget.
     reserve = min(total // 10, 100 * (space.genes + 10), total - sizes.first) if polished else 0
+    reserve = max(reserve, 0)
     most = min(int(budget.generations), (total - reserve - sizes.first) // sizes.batch)
     return budget, np.asarray(reserve, budget.max_evals.dtype), most

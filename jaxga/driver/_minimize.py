@@ -1,44 +1,32 @@
-"""`minimize` and `maximize`: reading the arguments, and putting a run together."""
+"""`minimize` and `maximize`, and the course of a run from its arguments to its result."""
 
 import dataclasses
 import functools
 import inspect
+import os
 from collections.abc import Callable
-from typing import Any, NamedTuple, ParamSpec
+from typing import Any, ParamSpec
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
-from jaxga import _random, presets
+from jaxga import _random
 from jaxga._host import original_exceptions
-from jaxga._memory import read_memory_limit
-from jaxga._objective import Objective
-from jaxga._tracing import as_pytree, constant, is_traced
+from jaxga._status import Status
+from jaxga._tracing import constant, is_traced
 from jaxga.algorithms import AbstractAlgorithm, State
-from jaxga.algorithms._base import check_algorithm
-from jaxga.algorithms._evaluator import check_refinable, has_real_part
-from jaxga.algorithms._memetic import check_refiner
-from jaxga.algorithms._x0 import read_x0
 from jaxga.driver import _engine
-from jaxga.driver._budget import default_max_evals, plan_budget
+from jaxga.driver._checkpoint import Checkpoint
 from jaxga.driver._history import History
 from jaxga.driver._loop import run_to_end
+from jaxga.driver._plan import Plan, Record, make_plan
 from jaxga.driver._result import Result
+from jaxga.driver._watch import Watch
 from jaxga.problems import Problem
-from jaxga.refine import AbstractRefiner, Auto
-from jaxga.spaces import AbstractSpace, as_space
-from jaxga.stop import _as_rules
-
-
-class Record(NamedTuple):
-    """What the driver leaves in a state, so that a resumed run continues it."""
-
-    history: History
-    memories: tuple[PyTree, ...]
-    # The library's choice depends on the budget, which a resumed run changes.
-    chosen: AbstractAlgorithm | None
+from jaxga.refine import AbstractRefiner
 
 
 def minimize(
@@ -59,6 +47,9 @@ def minimize(
     polish: bool | AbstractRefiner | None = None,
     x0: PyTree = None,
     resume: State | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    callback: Callable[[State], Any] | None = None,
     batched: bool = False,
     chunk_size: int | None = None,
     with_key: bool = False,
@@ -70,7 +61,8 @@ def minimize(
 
     Args:
         fun: `fun(x, *args)`, the value of one candidate or a `jaxga.Evaluation`; or a
-            `problems.Problem`, which brings its space and constraints.
+            `problems.Problem`, which brings its space and constraints. Wrap code that JAX cannot
+            trace with `jaxga.blackbox`.
         space: `(low, high)` pairs, a `scipy.optimize.Bounds`, one of `jaxga.spaces`, or a dict of
             spaces.
         key: A typed key, a legacy key or an integer seed.
@@ -91,9 +83,15 @@ def minimize(
         x0: One, some or all members of the first population.
         resume: An earlier `result.state` to go on from. It brings its own key and population, so
             `key` and `x0` have no effect.
+        checkpoint: A file that is written as the run goes, and continued from if it exists.
+        progress: Draw a bar with the best value so far.
+        callback: Called with the `State` after every generation. It ends the run by returning
+            true or raising `StopIteration`. Like `checkpoint`, `progress` and `stop.Time`, it
+            runs in Python, so it cannot be used under `jit` or `vmap`.
         batched: The functions take all candidates at once, along a leading axis.
         chunk_size: Evaluate at most this many candidates at a time, to bound memory.
-        with_key: Call `fun` with `key=`, a fresh key for each evaluation.
+        with_key: Call `fun` with `key=`, a fresh key for each evaluation. The algorithm is put
+            inside `jaxga.Noisy`, which evaluates the best members again.
         with_generation: Call `fun` with `generation=`.
         statistics: A function of the `State`, recorded each generation in `history.statistics`.
         memory_limit: Refuse sizes that would take more bytes than this; by default, the device's
@@ -135,120 +133,52 @@ def maximize(**arguments: Any) -> Result:
     return solve(**arguments, maximize=True)
 
 
-@original_exceptions()
 def solve(
-    *,
-    fun: Any,
-    space: Any,
-    key: Any,
-    algorithm: Any,
-    ineq: Any,
-    eq: Any,
-    generations: Any,
-    max_evals: Any,
-    stop: Any,
-    polish: Any,
-    x0: Any,
-    resume: Any,
-    statistics: Any,
-    memory_limit: Any,
-    maximize: bool = False,
-    vector: bool = False,
-    **evaluation: Any,
+    *, key: Any, stop: Any, checkpoint: Any, progress: Any, callback: Any, **arguments: Any
 ) -> Result:
     """The body of `minimize` and its siblings."""
-    if isinstance(fun, Problem):
-        space = fun.space if space is None else space
-        fun, ineq, eq = fun.fun, _only("ineq", ineq, fun.ineq), _only("eq", eq, fun.eq)
-    objective = Objective(fun, ineq=ineq, eq=eq, **evaluation)
-    space = _read_space(space, resume, maximize)
-    key, given = _random.key_data(key), read_x0(x0, space)
-    record: Record | None = None if resume is None else resume._record
-    if statistics is not None and not callable(statistics):
-        raise TypeError(f"statistics is {statistics!r}. Pass a function of the state.")
+    watch, rules = Watch.read(stop, progress, callback, checkpoint)
+    key, resume = _random.key_data(key), arguments["resume"]
+    file = None if checkpoint is None else Checkpoint(checkpoint)
+    plan = make_plan(**arguments, rules=rules, chosen_for=file and file.chosen_for)
+    watch.refuse_trace((plan, key, resume))
+    if file is not None:
+        resume = file.restore(plan, key if resume is None else resume._key) or resume
+        watch.save = functools.partial(file.write, plan)
+    with original_exceptions():
+        return execute(plan, key, resume, watch)
 
-    chosen = None
-    if algorithm is None:
-        chosen = algorithm = (record and record.chosen) or presets.default(
-            space,
-            max_evals=default_max_evals(space) if max_evals is None else max_evals,
-            constrained=objective._constrained,
-        )
-    check_algorithm("algorithm", algorithm)
-    algorithm = algorithm._prepare(space)
-    refiner = _read_polish(polish, chosen is not None and not objective.with_key, space)
-    budget, reserve, most_generations = plan_budget(
-        generations, max_evals, algorithm._sizes(space), space, polished=refiner is not None
-    )
-    run = _engine.Run(
-        algorithm,
-        objective,
-        _as_rules(stop),
-        refiner,
-        as_pytree(statistics),
-        budget,
-        reserve,
-        read_memory_limit(memory_limit),
-        vector,
-    )
 
-    run, space, given, resume = constant((run, space, given, resume))
+def execute(plan: Plan, key: Array, resume: State | None, watch: Watch) -> Result:
+    """One run: its start, its generations and its finish."""
+    if is_traced((plan, resume)):
+        plan, resume = constant((plan, resume))
+    run = plan.run
     if resume is None:
-        carry, past = _engine.start(run, key, space, given, maximize)
+        carry, past = _engine.start(run, key, plan.space, plan.given, plan.maximize)
     else:
+        record: Record | None = resume._record
         memories = None if record is None else record.memories
         carry, past = _engine.take_up(run, resume._replace(_record=None), memories)
         past = past if record is None else _same_entries(record.history, past)
-    carry, history = run_to_end(run, carry, past, most_generations)
-    result = _engine.finish(run, carry)
-    if not is_traced(result):
-        jax.block_until_ready(result.status)
-    state = result.state._replace(_record=Record(history, carry.memories, chosen))
-    return dataclasses.replace(result, state=state)
+    carry, history = run_to_end(run, carry, past, plan.generations, watch)
+    result = _finish(run, carry)
+    record = Record(history, carry.memories, plan.chosen, plan.chosen_for)
+    return dataclasses.replace(result, state=result.state._replace(_record=record))
 
 
-def _only(name: str, given: Any, brought: Any) -> Any:
-    if given is not None and brought is not None:
-        raise ValueError(
-            f"{name} is given, but the problem brings its own. Leave it out, or pass problem.fun "
-            "and problem.space with all the constraints."
-        )
-    return brought if given is None else given
-
-
-def _read_space(space: Any, resume: Any, maximize: bool) -> AbstractSpace:
-    if resume is None:
-        return as_space(space)
-    if not isinstance(resume, State) or resume._search is None or resume._pending is not None:
-        raise TypeError(
-            f"resume is a {type(resume).__name__} that cannot be continued. Pass result.state, "
-            "or a state that tell returned."
-        )
-    if np.ndim(resume.generation) != 0:
-        raise ValueError("resume holds several runs. Pick one, or continue them under jax.vmap.")
-    if resume._maximize != maximize:
-        call = "maximize" if resume._maximize else "minimize"
-        raise ValueError(f"resume is a state of {call}. Continue it with {call}.")
-    if space is not None and not is_traced((space, resume.space)):
-        given, stored = jax.device_get((as_space(space), resume.space))
-        if not is_traced(given) and not eqx.tree_equal(given, stored):
-            raise ValueError(
-                "resume comes from another space. Leave space out, or start a new run with "
-                "x0=result.population.x."
-            )
-    return resume.space
-
-
-def _read_polish(polish: Any, by_default: bool, space: AbstractSpace) -> AbstractRefiner | None:
-    if polish is None:
-        polish = by_default and has_real_part(space)
-    if isinstance(polish, bool | np.bool_):
-        if not polish:
-            return None
-        polish = Auto()
-    check_refiner("polish", polish)
-    check_refinable("polish", space)
-    return polish
+def _finish(run: _engine.Run, carry: _engine.Carry) -> Result:
+    """The result; unpolished if Ctrl-C comes first."""
+    try:
+        with original_exceptions():
+            result = _engine.finish(run, carry)
+            if run.refiner is not None and not is_traced(result.status):
+                result.status.block_until_ready()
+    except KeyboardInterrupt:
+        if is_traced(carry):
+            raise
+        return _engine.finish(run, carry._replace(status=jnp.int32(Status.INTERRUPTED)))
+    return result
 
 
 def _same_entries(history: History, entry: History) -> History:

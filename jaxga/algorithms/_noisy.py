@@ -1,0 +1,183 @@
+"""Searching when the same point has another value each time."""
+
+import dataclasses
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
+
+from jaxga import _ordering
+from jaxga._population import Population, concatenate, row_count, take
+from jaxga._settings import whole
+from jaxga._tracing import choose
+from jaxga.algorithms._base import Effort, Sizes
+from jaxga.algorithms._evaluator import Evaluator
+from jaxga.algorithms._record import check_one_objective
+from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._wrapper import AbstractWrapper
+from jaxga.operators import Context
+from jaxga.spaces import AbstractSpace
+
+# A challenger wins when it leads by this many standard errors, or still leads after this many
+# draws. The standard error counts once it rests on a few degrees of freedom.
+_CLEAR_LEAD = 3
+_LONGEST_RACE = 32
+_LEAST_FREEDOM = 4
+
+
+class _Runner(NamedTuple):
+    """An individual whose cost is the mean of its draws, or with none yet its first value."""
+
+    member: Population
+    draws: Int[Array, ""]
+    # The sum of the draws' squared distances from their mean.
+    scatter: Float[Array, ""]
+
+    @classmethod
+    def best_of(cls, members: Population) -> Self:
+        best = members.take(_ordering.best_indices(members, 1)).take(0)
+        return cls(dataclasses.replace(best, traits=None), jnp.int32(0), jnp.zeros_like(best.cost))
+
+    def after(self, fresh: Population) -> Self:
+        """With these draws counted in. Failed ones are left out."""
+        valid = ~jnp.isnan(fresh.cost)
+        draws = self.draws + valid.sum(dtype=jnp.int32)
+        old = jnp.where(self.draws > 0, self.member.cost, 0)
+        count = jnp.maximum(draws, 1)
+        mean = old * (self.draws / count) + jnp.where(valid, fresh.cost / count, 0).sum()
+        scatter = self.scatter + self.draws * (old - mean) ** 2
+        scatter += jnp.where(valid, (fresh.cost - mean) ** 2, 0).sum()
+        cost = jnp.where(draws > 0, mean, self.member.cost).astype(old.dtype)
+        latest = choose(valid.any(), fresh.take(jnp.argmax(valid)), self.member)
+        member = dataclasses.replace(latest, cost=cost, birth=self.member.birth)
+        return type(self)(member, draws, scatter.astype(old.dtype))
+
+
+class _Memory(NamedTuple):
+    inner: PyTree
+    holder: _Runner
+    challenger: _Runner
+
+
+class Noisy(AbstractWrapper):
+    """Keeps an algorithm from trusting lucky draws of a noisy objective.
+
+    Each generation the best `count` members are evaluated again, and take the new values. Two
+    more individuals are evaluated `count` times each: `state.best`, whose `fun` is the mean of all
+    those draws, and a challenger. The challenger takes over once its mean is better by three
+    standard errors, or still better after 32 draws. If it falls behind, the best member of the
+    population becomes the challenger.
+
+    `minimize` does this by itself when `with_key=True`. It must be the outermost algorithm.
+
+    Args:
+        algorithm: The algorithm that searches.
+        count: By default a twentieth of the children of a generation, and at least 1.
+
+    Example:
+        >>> from jaxga import GA
+        >>> careful = Noisy(GA(population=50), count=10)
+    """
+
+    count: int | None = whole(None)
+
+    def _prepare(self, space: AbstractSpace) -> Self:
+        algorithm = self.algorithm._prepare(space)
+        sizes = algorithm._sizes(space)
+        count = self.count or max(min(sizes.batch // 20, sizes.members), 1)
+        if count > sizes.members:
+            raise ValueError(
+                f"Noisy: count is {count}, but there are {sizes.members} members. Pass fewer."
+            )
+        return dataclasses.replace(self, algorithm=algorithm, count=count)
+
+    @property
+    def _count(self) -> int:
+        assert self.count is not None
+        return self.count
+
+    def _sizes(self, space: AbstractSpace) -> Sizes:
+        sizes = self.algorithm._sizes(space)
+        return sizes._replace(batch=sizes.batch + 3 * self._count)
+
+    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        check_one_objective("Noisy", first)
+        members, inner = self.algorithm._begin(key, first, context)
+        best = _Runner.best_of(first)
+        return Search(members, _Memory(inner, best, best))
+
+    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+        members, (inner, holder, challenger) = search
+        genomes, plan = self.algorithm._propose(key, Search(members, inner), context)
+        members = _flat(members)
+        rows = _ordering.best_indices(members, self._count)
+        copies = [
+            jax.tree.map(lambda genes: jnp.tile(genes, (self._count, 1)), runner.member.genomes)
+            for runner in (holder, challenger)
+        ]
+        return Pending(concatenate([genomes, take(members.genomes, rows), *copies]), (plan, rows))
+
+    def _accept(
+        self,
+        key: PRNGKeyArray,
+        search: Search,
+        plan: PyTree,
+        children: Population,
+        context: Context,
+    ) -> Search:
+        (plan, rows), (members, (inner, holder, challenger)) = plan, search
+        children, elite, for_holder, for_challenger = self._divide(children)
+        flat = _flat(members)
+        before = flat.take(rows)
+        flat = flat.put(rows, dataclasses.replace(elite, birth=before.birth, traits=before.traits))
+        members = jax.tree.map(lambda new, old: new.reshape(old.shape), flat, members)
+        members, inner = self.algorithm._accept(
+            key, Search(members, inner), plan, children, context
+        )
+
+        holder, challenger = holder.after(for_holder), challenger.after(for_challenger)
+        ahead = (challenger.draws > 0) & challenger.member.better_than(holder.member)
+        wins = ahead & _decided(challenger, holder)
+        return Search(
+            members,
+            _Memory(
+                inner,
+                choose(wins, challenger, holder),
+                choose(ahead & ~wins, challenger, _Runner.best_of(_flat(members))),
+            ),
+        )
+
+    def _crown(self, search: Search, best: Population) -> Population:
+        return search.memory.holder.member
+
+    def _improve(
+        self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
+    ) -> tuple[Population, Effort]:
+        children, *repeats = self._divide(children)
+        children, effort = self.algorithm._improve(children, evaluator, allowance, context)
+        return concatenate([children, *repeats]), effort
+
+    def _divide(self, evaluated: Population) -> list[Population]:
+        """The children, the elite, and the draws of the holder and of the challenger."""
+        ends = [row_count(evaluated) - left * self._count for left in (3, 2, 1, 0)]
+        return [evaluated.take(slice(*span)) for span in zip([0, *ends], ends, strict=False)]
+
+
+def _decided(challenger: _Runner, holder: _Runner) -> Bool[Array, ""]:
+    """Whether the challenger's lead is more than luck."""
+    freedom = challenger.draws + holder.draws - 2
+    variance = (challenger.scatter + holder.scatter) / jnp.maximum(freedom, 1)
+    error = jnp.sqrt(variance * (1 / challenger.draws + 1 / holder.draws))
+    lead = holder.member.cost - challenger.member.cost
+    return (
+        ((lead > _CLEAR_LEAD * error) & (freedom >= _LEAST_FREEDOM))
+        | (challenger.draws >= _LONGEST_RACE)
+        | ~jnp.isfinite(holder.member.cost)
+        | (challenger.member.violation != holder.member.violation)
+    )
+
+
+def _flat(members: Population) -> Population:
+    return jax.tree.map(lambda leaf: lax.collapse(leaf, 0, members.cost.ndim), members)

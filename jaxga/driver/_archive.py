@@ -1,0 +1,59 @@
+"""A checkpoint on disk: a NumPy archive with a JSON header, replaced atomically."""
+
+import json
+import os
+import pathlib
+from typing import Any
+
+import numpy as np
+
+_FORMAT = "jaxga checkpoint"
+_VERSION = 1
+
+Header = dict[str, Any]
+Arrays = dict[str, np.ndarray]
+
+
+def refusal(path: pathlib.Path, reason: str, fix: str = "Delete it") -> ValueError:
+    """The error for a file that cannot be continued."""
+    return ValueError(
+        f"checkpoint: {path} {reason}. It was left untouched. {fix}, or pass another path."
+    )
+
+
+def read_archive(path: pathlib.Path) -> tuple[Header, Arrays]:
+    """The whole file, its checksums verified."""
+    with path.open("rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                arrays = {name: archive[name] for name in archive.files}
+            header = json.loads(arrays.pop("header").item())
+            name, version = header["format"], header["version"]
+        except MemoryError:
+            raise
+        # Damage shows as whatever the zip, array or JSON reader trips over first.
+        except Exception as error:
+            raise refusal(path, "is truncated, damaged or not a checkpoint") from error
+    if name != _FORMAT:
+        raise refusal(path, "is not a checkpoint")
+    if version != _VERSION:
+        reason = f"has format {version}, and this release reads format {_VERSION}"
+        raise refusal(path, reason, "Upgrade jaxga")
+    return header, arrays
+
+
+def write_archive(path: pathlib.Path, header: Header, arrays: Arrays) -> None:
+    """Replace the file, so that a kill at any moment leaves either the old one or the new."""
+    path = path.resolve()
+    # A fixed name lets the next write clear away what a killed one left.
+    partial = path.with_name(f".{path.name}.partial")
+    text = json.dumps({"format": _FORMAT, "version": _VERSION} | header)
+    contents: dict[str, Any] = {"header": np.array(text.encode()), **arrays}
+    try:
+        with partial.open("wb") as file:
+            np.savez(file, **contents)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,198 @@
+"""A run as named arrays, and back. The names are format 1, which docs/long-runs.md lists."""
+
+import os
+import pathlib
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
+
+from jaxga._population import Population
+from jaxga._tracing import compiled
+from jaxga.algorithms import State
+from jaxga.algorithms._state import Search
+from jaxga.driver import _engine
+from jaxga.driver._archive import Arrays, Header, read_archive, refusal, write_archive
+from jaxga.driver._description import describe, first_difference
+from jaxga.driver._history import History
+from jaxga.driver._plan import Plan, Record
+from jaxga.driver._processes import is_shared, to_host
+from jaxga.spaces import AbstractSpace
+
+_SAME_CALL = "Pass the arguments of that run"
+
+
+class Checkpoint:
+    """The file of one run. If it exists it is read at once."""
+
+    def __init__(self, path: Any) -> None:
+        self.path = read_path(path)
+        self._header: Header | None = None
+        self._arrays: Arrays = {}
+        if self.path.is_dir():
+            raise ValueError(f"checkpoint: {self.path} is a folder. Pass the path of a file.")
+        if self.path.exists():
+            self._header, self._arrays = read_archive(self.path)
+
+    @property
+    def chosen_for(self) -> int | None:
+        """The budget for which the library chose the stored run's algorithm, if it did."""
+        return None if self._header is None else self._header.get("chosen_for")
+
+    def write(self, plan: Plan, carry: _engine.Carry, history: History) -> None:
+        """Replace the file by this moment of the run."""
+        state = carry.state
+        parts = _parts(state, history) | {"rules": carry.memories}
+        parts["space"] = _landmarks(state.space, state._told(state._champion).genomes)
+        arrays = to_host({name: _plain(leaf) for name, leaf in _named(parts).items()})
+        if not is_shared(state) or jax.process_index() == 0:
+            write_archive(self.path, _header(plan), arrays)
+
+    def restore(self, plan: Plan, key: Array) -> State | None:
+        """The stored state, checked against this call; None if there is no file yet."""
+        if self._header is None:
+            # Better to fail now than after a slow first population.
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            return None
+        self._check_header(self._header, _header(plan))
+        carry, entry = jax.eval_shape(
+            lambda: _engine.start(plan.run, key, plan.space, plan.given, plan.maximize)
+        )
+        generation = self._fill("generation", carry.state.generation)
+        history = jax.tree.map(
+            lambda row: jax.ShapeDtypeStruct((int(generation) + 1, *row.shape[1:]), row.dtype),
+            entry,
+        )
+        parts = {
+            name: self._fill(name, part) for name, part in _parts(carry.state, history).items()
+        }
+        self._check_space(plan.space, parts["best"].genomes)
+        if not np.array_equal(parts["key"], key):
+            raise refusal(self.path, "was started with another key", "Pass the key of that run")
+        state = carry.state._replace(
+            space=plan.space,
+            generation=generation,
+            nfev=parts["nfev"],
+            njev=parts["njev"],
+            _key=parts["key"],
+            _budget=plan.run.budget,
+            _search=Search(parts["population"], parts["memory"]),
+            _champion=parts["best"],
+            _record=Record(parts["history"], self._rules(plan, carry.memories), None, None),
+        )
+        self._arrays = {}
+        return state
+
+    def _check_header(self, stored: Header, present: Header) -> None:
+        if stored.get("precision") != present["precision"]:
+            reason = f"was written in {stored.get('precision')}, not {present['precision']}"
+            raise refusal(self.path, reason, "Set jax_enable_x64 as it was then")
+        if stored.get("maximize") != present["maximize"]:
+            call = "maximize" if stored.get("maximize") else "minimize"
+            raise refusal(self.path, f"was written by {call}", f"Continue it with {call}")
+        for part in ("space", "algorithm"):
+            if difference := first_difference(stored.get(part, {}), present[part]):
+                raise refusal(self.path, f"comes from another {part}: {difference}", _SAME_CALL)
+
+    def _check_space(self, space: AbstractSpace, best: PyTree) -> None:
+        present = jax.device_get(_landmarks(space, best))
+        stored = _named(self._fill("space", present))
+        for name, value in _named(present).items():
+            floats = jnp.issubdtype(value.dtype, jnp.floating)
+            slack = 64 * float(jnp.finfo(value.dtype).eps) if floats else 0
+            if not np.allclose(stored[name], value, rtol=slack, atol=0):
+                reason = f"comes from another space: {name} is {stored[name]} there, {value} here"
+                raise refusal(self.path, reason, _SAME_CALL)
+
+    def _rules(self, plan: Plan, memories: tuple[PyTree, ...]) -> Any:
+        """The stop rules' memories. Other rules than the stored ones start afresh."""
+        assert self._header is not None
+        if self._header.get("rules") != _header(plan)["rules"]:
+            return ()
+        try:
+            return self._fill("rules", memories)
+        except ValueError:
+            return ()
+
+    def _fill(self, group: str, template: PyTree) -> PyTree:
+        """`template` with the stored arrays of `group` as its leaves."""
+        wanted = _named({group: template})
+        stored = {name for name in self._arrays if name.partition("/")[0] == group}
+        for name in sorted(stored ^ set(wanted)):
+            raise self._misfit(f"it {'has' if name in stored else 'lacks'} the array {name}")
+        leaves = [self._leaf(name, like) for name, like in wanted.items()]
+        return jax.tree.unflatten(jax.tree.structure(template), leaves)
+
+    def _leaf(self, name: str, like: Any) -> Any:
+        array, plain = self._arrays[name], jax.eval_shape(_plain, like) if _is_key(like) else like
+        if array.dtype.kind == "V" and array.dtype.itemsize == plain.dtype.itemsize:
+            # NumPy stores a type that it does not know, such as bfloat16, as bytes.
+            array = array.view(plain.dtype)
+        if (array.shape, array.dtype) != (plain.shape, plain.dtype):
+            there, here = (f"{each.dtype}{list(each.shape)}" for each in (array, plain))
+            raise self._misfit(f"{name} is {there} there and {here} here")
+        return jax.random.wrap_key_data(array, impl=_key_kind(like)) if _is_key(like) else array
+
+    def _misfit(self, detail: str) -> ValueError:
+        reason = f"comes from another space, algorithm, objective or statistics: {detail}"
+        return refusal(self.path, reason, _SAME_CALL)
+
+
+def read_path(path: Any) -> pathlib.Path:
+    """The argument `checkpoint` as a path."""
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise TypeError(f"checkpoint is {path!r}. Pass a path, such as 'run.npz'.")
+    return pathlib.Path(path).expanduser()
+
+
+def _header(plan: Plan) -> Header:
+    return {
+        "precision": jax.dtypes.canonicalize_dtype(float).name,
+        "maximize": plan.maximize,
+        "space": describe(plan.space, "space"),
+        "algorithm": describe(plan.run.algorithm, "algorithm"),
+        "chosen_for": None if plan.chosen_for is None else int(plan.chosen_for),
+        "rules": [describe(rule, "rule")["rule"] for rule in plan.run.rules],
+    }
+
+
+def _parts(state: State, history: History) -> dict[str, PyTree]:
+    search: Search = state._told(state._search)
+    best: Population = state._told(state._champion)
+    return {
+        "key": state._key,
+        "generation": state.generation,
+        "nfev": state.nfev,
+        "njev": state.njev,
+        "population": search.population,
+        "best": best,
+        "memory": search.memory,
+        "history": history,
+    }
+
+
+@compiled
+def _landmarks(space: AbstractSpace, best: PyTree) -> dict[str, PyTree]:
+    """What some genomes decode to: this tells spaces apart, however they are implemented."""
+    lower, upper = space.bounds
+    genomes = {"lower": lower, "upper": upper, "best": best}
+    return {name: space.decode(genome) for name, genome in genomes.items()}
+
+
+def _named(tree: PyTree) -> dict[str, Any]:
+    leaves = jax.tree_util.tree_leaves_with_path(tree)
+    return {jax.tree_util.keystr(path, simple=True, separator="/"): leaf for path, leaf in leaves}
+
+
+def _is_key(leaf: Any) -> bool:
+    return bool(jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key))
+
+
+def _plain(leaf: Any) -> Any:
+    return jax.random.key_data(leaf) if _is_key(leaf) else leaf
+
+
+def _key_kind(like: jax.ShapeDtypeStruct) -> Any:
+    return jax.random.key_impl(jnp.zeros((), like.dtype))

@@ -1,0 +1,222 @@
+"""Many independent runs of one problem."""
+
+import contextlib
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh
+from jaxtyping import Array, PyTree
+
+from jaxga import _random
+from jaxga._host import calls_host
+from jaxga._memory import check_memory, tree_bytes
+from jaxga._population import concatenate, take
+from jaxga._settings import as_count, check_count
+from jaxga._status import Status
+from jaxga._tracing import compiled, is_traced
+from jaxga.algorithms import State
+from jaxga.algorithms._base import _BYTES_BESIDE_GENES, _WORKING_COPIES
+from jaxga.algorithms._placement import as_line, on_each_island
+from jaxga.driver import _engine
+from jaxga.driver._checkpoint import read_path
+from jaxga.driver._loop import padded
+from jaxga.driver._minimize import execute, minimize, solve
+from jaxga.driver._plan import Plan, make_plan
+from jaxga.driver._progress import new_bar
+from jaxga.driver._result import Result
+from jaxga.driver._watch import Watch
+
+# A batch leaves the rest of the memory to the objective and to the finished runs.
+_MEMORY_SHARE = 0.25
+# On a CPU, a batch with more genes than this falls out of the cache and gains nothing.
+_CPU_GENES = 2**18
+
+
+def replicate(
+    fun: Any,
+    space: Any = None,
+    *,
+    key: _random.KeyLike,
+    runs: int,
+    maximize: bool = False,
+    batch_size: int | None = None,
+    mesh: Mesh | None = None,
+    **arguments: Any,
+) -> Result:
+    """Make independent runs, vectorised in one program. The result has a leading axis of runs.
+
+    Run `i` is the run of the key `jax.random.split(key, runs)[i]`. A black box, a `callback`, a
+    `checkpoint` or `stop.Time` needs Python, so with one of these the runs go one after another.
+    Ctrl-C returns the runs that have finished, with a warning.
+
+    Args:
+        fun: As for `minimize`. If it has several objectives, each run is one of `pareto`.
+        space: As for `minimize`.
+        key: A typed key, a legacy key or an integer seed.
+        runs: How many runs to make.
+        maximize: Whether larger values are better.
+        batch_size: The most runs that a device makes at once. By default, as many as suit its
+            memory.
+        mesh: A `jax.sharding.Mesh` whose devices share the runs.
+        **arguments: Any other arguments of `minimize`. Here `progress` counts runs, `checkpoint`
+            is a folder with a file for each run, and `resume` is the state of as many runs.
+
+    Example:
+        >>> from jaxga import GA, problems
+        >>> runs = replicate(problems.sphere(2), key=0, runs=8, algorithm=GA(20), generations=30)
+        >>> runs.x.shape, runs.history.best.shape
+        ((8, 2), (8, 31))
+    """
+    runs, batch_size = as_count(runs), as_count(batch_size)
+    check_count("runs", runs, 1)
+    if batch_size is not None:
+        check_count("batch_size", batch_size, 1)
+    if mesh is not None and not isinstance(mesh, Mesh):
+        raise TypeError(f"mesh is {mesh!r}. Pass a jax.sharding.Mesh, as from jax.make_mesh.")
+    bound = inspect.signature(minimize).bind(fun, space, key=None, **arguments)
+    bound.apply_defaults()
+    arguments = bound.arguments | {"maximize": bool(maximize)}
+    _, stop, progress, callback, checkpoint, resume = map(
+        arguments.pop, ("key", "stop", "progress", "callback", "checkpoint", "resume")
+    )
+    watch, rules = Watch.read(stop, progress, callback, checkpoint)
+    keys = _split(key, runs)
+    plan = make_plan(**arguments, rules=rules, resume=_first_of(resume, runs))
+    watch.refuse_trace((plan, keys, resume))
+    black_box, entry = jax.eval_shape(lambda: _probe(plan))
+
+    def alone(index: int) -> Result:
+        path = None if checkpoint is None else read_path(checkpoint) / f"run-{index}.npz"
+        own = {"key": keys[index], "resume": take(resume, index), "checkpoint": path}
+        result = solve(**arguments, **own, stop=stop, progress=False, callback=callback)
+        if not is_traced(result) and result.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        return result
+
+    needs_python = set(watch.names) - {"progress"} or black_box.size
+    if needs_python and mesh is not None:
+        raise ValueError(
+            "mesh is given, but with a black box, callback, checkpoint or stop.Time the runs go "
+            "one after another. Leave it out; to spread a black box, give it map=."
+        )
+    if needs_python:
+        return _stack(_collect(alone, range(runs), progress))
+
+    size = _batch_size(plan, entry, runs, batch_size, mesh)
+    line = as_line(mesh)
+
+    def batch(first: int) -> Result:
+        # Filling up the last batch saves compiling a second program.
+        rows = np.minimum(np.arange(first, first + size), runs - 1)
+        inputs = (keys, resume) if size == runs else _rows((keys, resume), rows)
+        return _together(plan, line, *inputs)
+
+    batches = _collect(batch, range(0, runs, size), progress)
+    return batches[0] if size == runs else _join(batches, min(runs, size * len(batches)))
+
+
+def _split(key: Any, runs: int) -> Array:
+    typed = isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    data = _random.key_data(key)
+    return jax.vmap(_random.key_data)(jax.random.split(key if typed else _random.wrap(data), runs))
+
+
+def _first_of(resume: Any, runs: int) -> Any:
+    if not isinstance(resume, State):
+        return resume
+    if np.shape(resume.generation) != (runs,):
+        raise ValueError(
+            f"resume holds runs of shape {np.shape(resume.generation)}, but runs is {runs}. Pass "
+            "the state that replicate returned, and as many runs."
+        )
+    return _rows(resume, np.int32(0))
+
+
+@compiled
+def _probe(plan: Plan) -> tuple[Array, PyTree]:
+    """In its shapes: whether the objective calls back to Python, and one entry of the history."""
+
+    def start(key: Array) -> PyTree:
+        return _engine.start(plan.run, key, plan.space, plan.given, plan.maximize)[1]
+
+    key = jnp.zeros(2, jnp.uint32)
+    return jnp.zeros(int(calls_host(start, key))), start(key)
+
+
+def _batch_size(plan: Plan, entry: PyTree, runs: int, most: int | None, mesh: Mesh | None) -> int:
+    """The runs of one batch on all devices together, such that the batches are equal."""
+    devices, limit = 1 if mesh is None else mesh.size, plan.run.memory_limit
+    sizes = plan.run.algorithm._sizes(plan.space)
+    member = tree_bytes(plan.space._genome_shape()) + _BYTES_BESIDE_GENES
+    kept = sizes.members * member + (plan.generations + 1) * tree_bytes(entry)
+    check_memory(f"runs: keeping {runs:,} results", runs * kept // devices, limit)
+    if most is None:
+        history = 2 * (plan.generations + 2 * _engine.BLOCK_LENGTH) * tree_bytes(entry)
+        most = int(_MEMORY_SHARE * limit / (_WORKING_COPIES * max(sizes) * member + history))
+        if jax.default_backend() == "cpu":
+            most = min(most, _CPU_GENES // (sizes.batch * plan.space.genes))
+    each = math.ceil(runs / devices)
+    return devices * math.ceil(each / math.ceil(each / max(most, 1)))
+
+
+@compiled
+def _together(plan: Plan, mesh: Mesh | None, keys: Array, resume: State | None) -> Result:
+    def one(plan: Plan, key: Array, resume: State | None) -> Result:
+        return execute(plan, key, resume and resume._replace(space=plan.space), Watch())
+
+    return on_each_island(mesh, one, plan, keys, resume)
+
+
+_rows = compiled(take)
+
+
+@compiled
+def _join(batches: list[Result], runs: int) -> Result:
+    return take(concatenate(batches), slice(runs))
+
+
+def _collect(make: Callable[[int], Result], starts: range, progress: bool) -> list[Result]:
+    """`make` for each first run, or for as many as finish before Ctrl-C."""
+    results: list[Result] = []
+    with _counting(starts.stop, progress) as advance:
+        for first in starts:
+            try:
+                result = make(first)
+                if not is_traced(result.status):
+                    result.status.block_until_ready()
+            except KeyboardInterrupt:
+                if not results or is_traced(results):
+                    raise
+                warnings.warn(f"Interrupted after {first} of {starts.stop} runs.", stacklevel=3)
+                break
+            results.append(result)
+            advance(min(starts.step, starts.stop - first))
+    return results
+
+
+@contextlib.contextmanager
+def _counting(runs: int, shown: bool) -> Iterator[Callable[[int], Any]]:
+    with new_bar(runs, "run") if shown else contextlib.nullcontext() as bar:
+        yield bar.update if shown else lambda _: None
+
+
+def _stack(results: list[Result]) -> Result:
+    """Single runs as one result. A history that ended early repeats its last entry."""
+    module = jnp if is_traced(results) else np
+    length = max(len(result.history.best) for result in results)
+    results = [
+        eqx.tree_at(
+            lambda result: result.state._record.history,
+            result,
+            padded(result.history, length, module),
+        )
+        for result in results
+    ]
+    return jax.tree.map(lambda *leaves: jnp.asarray(module.stack(leaves)), *results)

@@ -1,0 +1,156 @@
+"""What happens in Python between blocks: the clock, the callback, the bar and the checkpoint."""
+
+import contextlib
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jax import lax
+from jaxtyping import PyTree
+
+from jaxga._status import Status
+from jaxga._tracing import is_traced
+from jaxga.algorithms import State
+from jaxga.driver._engine import BLOCK_LENGTH, Carry, Run
+from jaxga.driver._history import History
+from jaxga.driver._processes import deferred_interrupt, is_shared, largest
+from jaxga.driver._progress import Progress
+from jaxga.stop import AbstractRule, Time, _as_rules
+
+# How long a block should take, so that Ctrl-C is answered promptly.
+_BLOCK_SECONDS = 0.2
+# A checkpoint is written this often, or less often if writing would take over this share.
+_SAVE_SECONDS = 1.0
+_SAVE_SHARE = 0.05
+
+
+@dataclasses.dataclass
+class Watch:
+    """Follows one run on the host, and says how long the next block may be.
+
+    Attributes:
+        names: The arguments that need Python, for the error that a trace raises.
+        deadline: When to stop, on the clock of `time.monotonic`.
+        length: The generations of the next block.
+    """
+
+    names: tuple[str, ...] = ()
+    deadline: float = math.inf
+    progress: bool = False
+    callback: Callable[[State], Any] | None = None
+    save: Callable[[Carry, History], None] | None = None
+    length: np.int32 = dataclasses.field(default=np.int32(1), init=False)
+
+    @classmethod
+    def read(
+        cls, stop: Any, progress: Any, callback: Any, checkpoint: Any
+    ) -> tuple[Self, tuple[AbstractRule, ...]]:
+        """The watch for these arguments, and the stop rules that are left to be compiled."""
+        if not isinstance(progress, bool | np.bool_):
+            raise TypeError(f"progress is {progress!r}. Pass True or False.")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback is {callback!r}. Pass a function of the state.")
+        rules = _as_rules(stop)
+        limits = [rule.seconds for rule in rules if isinstance(rule, Time)]
+        used = {
+            "checkpoint": checkpoint is not None,
+            "progress": progress,
+            "callback": callback is not None,
+            "stop.Time": limits,
+        }
+        watch = cls(tuple(name for name in used if used[name]), math.inf, bool(progress), callback)
+        watch.refuse_trace(limits)
+        watch.deadline = time.monotonic() + float(np.min(limits, initial=math.inf))
+        return watch, tuple(rule for rule in rules if not isinstance(rule, Time))
+
+    def refuse_trace(self, inputs: PyTree) -> None:
+        """Raise if Python is needed, but the run is being traced."""
+        # Under `jit` every operation gives a tracer, even if the inputs are all concrete.
+        if self.names and is_traced((inputs, lax.neg(np.int32(0)))):
+            self.refuse()
+
+    def refuse(self) -> None:
+        """Raise if Python is needed."""
+        if self.names:
+            raise ValueError(
+                f"{' and '.join(self.names)} cannot be used under jit, vmap, grad or scan, where "
+                "the whole run is one program that never returns to Python. Leave "
+                f"{'them' if len(self.names) > 1 else 'it'} out, or make the call outside; for "
+                "many runs, use jaxga.replicate."
+            )
+
+    @contextlib.contextmanager
+    def watching(self, run: Run, snapshot: Callable[[], tuple[Carry, History]]) -> Iterator[None]:
+        """Follow a run, of which `snapshot` gives the present carry and the whole history."""
+        self._snapshot, self._bar = snapshot, Progress(run) if self.progress else None
+        self._status, self._generation, self._saved = Status.RUNNING, -1, -1
+        self._next_save, self._interrupted, self._shared = -math.inf, False, False
+        self._block_start = time.monotonic()
+        with contextlib.ExitStack() as stack:
+            if jax.process_count() > 1 and is_shared(snapshot()[0]):
+                self._shared = True
+                stack.enter_context(deferred_interrupt(self._note_interrupt))
+            try:
+                yield
+            except BaseException:
+                # Saving takes all the processes, and the others may not have failed.
+                if not self._shared:
+                    self._save()
+                raise
+            else:
+                self._save()
+            finally:
+                if self._bar is not None:
+                    self._bar.close(self._status in (Status.GENERATIONS, Status.MAX_EVALS))
+
+    def verdict(self, carry: Carry, entries: History) -> int:
+        """The status at the start or after a block, whose history ends with `entries`."""
+        status, generation = int(carry.status), int(carry.state.generation)
+        bred = 0 if self._generation < 0 else generation - self._generation
+        self._generation = generation
+        if self._bar is not None:
+            self._bar.show(generation, entries)
+        called_off = bred > 0 and self._calls_off(carry.state)
+
+        now, length = time.monotonic(), 1
+        if bred and self.callback is None:
+            allowed = min(_BLOCK_SECONDS, self.deadline - now)
+            length = int(allowed * bred / max(now - self._block_start, 1e-9))
+        reasons = {
+            Status.INTERRUPTED: self._interrupted,
+            Status.CALLBACK: called_off,
+            Status.TIME: now >= self.deadline,
+        }
+        reason = max((int(code) for code in reasons if reasons[code]), default=0)
+        save = int(self.save is not None and now >= self._next_save)
+        if self._shared:
+            reason, save, length = largest(reason, save, min(length, BLOCK_LENGTH))
+        if save:
+            self._save()
+        self.length = np.int32(min(max(length, 1), BLOCK_LENGTH))
+        self._status, self._block_start = Status(status or reason), time.monotonic()
+        return self._status
+
+    def _calls_off(self, state: State) -> bool:
+        try:
+            return self.callback is not None and bool(self.callback(state))
+        except StopIteration:
+            return True
+
+    def _note_interrupt(self) -> None:
+        self._interrupted = True
+
+    def _save(self) -> None:
+        if self.save is None:
+            return
+        started = time.monotonic()
+        carry, history = self._snapshot()
+        if self._saved != (generation := int(carry.state.generation)):
+            self.save(carry, history)
+            self._saved = generation
+        now = time.monotonic()
+        self._next_save = now + max(_SAVE_SECONDS, (now - started) / _SAVE_SHARE)

@@ -1,0 +1,9 @@
+"""Pictures of runs. Each function draws on the axes `ax`, or on new ones, and returns them.
+
+They need matplotlib, which is imported only when something is drawn.
+"""
+
+from jaxga.plot._history import convergence, island_bests, islands, rates
+from jaxga.plot._solution import landscape, trajectory
+
+__all__ = ["convergence", "island_bests", "islands", "landscape", "rates", "trajectory"]
