@@ -4,7 +4,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 import pytest
 
 import jaxga
@@ -90,10 +89,16 @@ def test_a_run_resumes_exactly_and_new_rates_do_not_recompile():
         assert eqx.tree_equal(*jax.device_get((part(whole), part(resumed))))
 
 
+class Shrink(jaxga.refine.AbstractRefiner):
+    """Moves most of the way to the origin, and spends all that it is allowed."""
+
+    def solve(self, measure, start, lower, upper, max_evals, **options):
+        return jaxga.refine.Refined(start / 100, 0.0, 0.0, max_evals - 1, jnp.int32(1), 1, True)
+
+
 @pytest.mark.parametrize("inside", [True, False], ids=["Islands(Memetic)", "Memetic(Islands)"])
 def test_nests_with_memetic(inside):
-    # One step of this refiner lands on the minimum.
-    refiner = jaxga.refine.Projected(optax.sgd(0.5))
+    refiner = Shrink()
     ga = jaxga.GA(4, crossover=unchanged, mutation=unchanged)
     if inside:
         algorithm = jaxga.Islands(jaxga.Memetic(ga, refiner), 3)
@@ -107,7 +112,7 @@ def test_nests_with_memetic(inside):
     after = np.asarray(state.members.cost).min(axis=1)
     assert (after < before / 100).sum() == (3 if inside else 1)
     assert state.best.fun == after.min()
-    assert state.nfev > 24 and state.njev > 0 and state.nfev + state.njev <= 60
+    assert state.njev == (3 if inside else 1) and state.nfev + state.njev == 60
 
 
 class Generational(ops.AbstractReplacement):
