@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxga import _ordering
@@ -10,16 +11,23 @@ from jaxga._tracing import choose
 
 
 class Record(NamedTuple):
-    """A cost and a violation to beat."""
+    """A cost and a violation to beat. As one array, they take half the kernels to update."""
 
-    cost: Float[Array, ""]
-    violation: Float[Array, ""]
+    pair: Float[Array, "2"]
+
+    @property
+    def cost(self) -> Float[Array, ""]:
+        return self.pair[0]
+
+    @property
+    def violation(self) -> Float[Array, ""]:
+        return self.pair[1]
 
     @classmethod
     def of(cls, members: Population) -> Self:
         """The standing of the best of `members`."""
         row = _ordering.best_index(members)
-        return cls(members.cost[row], members.violation[row])
+        return cls(jnp.stack([members.cost[row], members.violation[row]]))
 
     def beats(self, other: Self) -> Array:
         return _ordering.better(self, other)

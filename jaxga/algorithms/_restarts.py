@@ -73,8 +73,8 @@ class Restarts(AbstractWrapper):
     _: dataclasses.KW_ONLY
     tolerance: ArrayLike = nonnegative(1e-13, schedule=False)
     patience: ArrayLike = interval(100)
-    growth: ArrayLike = nonnegative(0.2, schedule=False)
-    margin: ArrayLike = nonnegative(1e-3, schedule=False)
+    growth: ArrayLike = nonnegative(0.3, schedule=False)
+    margin: ArrayLike = nonnegative(0.01, schedule=False)
 
     def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         check_one_objective("Restarts", first)
@@ -88,25 +88,11 @@ class Restarts(AbstractWrapper):
         return Search(members, _Memory(inner, best, best, patience, patience, jnp.int32(0), intake))
 
     def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
-        memory, sizes = search.memory, self._sizes(context.space)
+        memory = search.memory
         genomes, plan = self.algorithm._propose(key, search._replace(memory=memory.inner), context)
 
-        def fresh() -> Genomes:
-            # The rounds of one restart share a key, so that a designed sample stays whole.
-            source = key if memory.intake is None else _random.wrap(memory.intake.key)
-            keys = _random.split(
-                source, math.ceil(self._rounds(context) * sizes.batch / sizes.first), 1
-            )
-            if len(keys) == 1:
-                seeds = self.algorithm._seed(keys[0], context)
-            else:
-                seeds = merge_axes(lax.map(lambda key: self.algorithm._seed(key, context), keys))
-            start = self._intake_row(memory, context)
-            return jax.tree.map(
-                lambda rows: lax.dynamic_slice_in_dim(rows, start, sizes.batch), seeds
-            )
-
-        return Pending(_when(memory.awaited > 0, fresh, genomes), plan)
+        genomes = _when(memory.awaited > 0, lambda: self._fresh(key, memory, context), genomes)
+        return Pending(genomes, plan)
 
     def _accept(
         self,
@@ -144,6 +130,19 @@ class Restarts(AbstractWrapper):
         return Search(
             members, _Memory(inner_memory, best, record, credit, patience, awaited, intake)
         )
+
+    def _fresh(self, key: PRNGKeyArray, memory: _Memory, context: Context) -> Genomes:
+        """This generation's part of a new first population, filled up with more of its kind."""
+        sizes = self._sizes(context.space)
+        if sizes.first == sizes.batch:
+            return self.algorithm._seed(key, context)
+        # The rounds of one restart share a key, so that a designed sample stays whole.
+        key = key if memory.intake is None else _random.wrap(memory.intake.key)
+        count = math.ceil(self._rounds(context) * sizes.batch / sizes.first)
+        keys = _random.split(key, count, stream=1)
+        seeds = merge_axes(lax.map(lambda key: self.algorithm._seed(key, context), keys))
+        start = self._intake_row(memory, context)
+        return jax.tree.map(lambda rows: lax.dynamic_slice_in_dim(rows, start, sizes.batch), seeds)
 
     def _settled(self, members: Population, record: Record, context: Context) -> Bool[Array, ""]:
         """Whether the population has collapsed, or has lost to `record`."""

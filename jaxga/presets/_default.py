@@ -5,34 +5,50 @@ from typing import Any
 from jaxga import operators as ops
 from jaxga._settings import as_count, check_count
 from jaxga.algorithms import GA, AbstractAlgorithm, Memetic
-from jaxga.algorithms._restarts import Portfolio, Restarts
+from jaxga.algorithms._portfolio import Portfolio
+from jaxga.algorithms._restarts import Restarts
+from jaxga.presets._discrete import discrete
 from jaxga.refine import Auto
 from jaxga.spaces import as_space
 
-_FULL_COVARIANCE_GENES = 100
-
 
 def default(space: Any, *, max_evals: int, constrained: bool = False) -> AbstractAlgorithm:
-    """The algorithm that `minimize` chooses for a space and a budget."""
+    """The algorithm that `minimize` chooses for a space and a budget.
+
+    On real variables it is a `Portfolio` of two restarted GAs: `CovarianceCrossover`, for variables
+    that interact, and `DifferentialCrossover`, for many local optima along the axes. A budget too
+    small to share goes to the first alone. With constraints, `Memetic` refines the best child now
+    and then. `minimize` adds a final polish.
+
+    Args:
+        space: A space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of spaces.
+        max_evals: The budget.
+        constrained: Whether the problem has constraints.
+
+    Example:
+        >>> type(default([(-5, 5)] * 10, max_evals=100_000)).__name__
+        'Portfolio'
+    """
     space, max_evals = as_space(space), as_count(max_evals)
     check_count("max_evals", max_evals, 1)
     if space.kind != "real":
-        return GA(population=max(2, min(100, max_evals // 10)))
+        return discrete(space, max_evals=max_evals, constrained=constrained)
+
     genes = space.genes
     ample = max_evals >= 1000 * min(genes, 100)
-    size = (
-        (20 if genes <= 5 else 32 if genes <= 10 else 40) if ample else 10 if max_evals >= 30 else 2
-    )
+    # Few sizes, since each is a program to compile.
+    population = (20 if genes <= 12 else 32) if ample else (10 if max_evals >= 30 else 2)
 
-    def search(crossover: Any, replacement: Any, **settings: Any) -> AbstractAlgorithm:
-        slots = {"selection": ops.RoundRobin(), "mutation": ops.NoMutation()}
-        return Restarts(GA(size, crossover=crossover, replacement=replacement, **slots), **settings)
+    def ga(crossover: ops.AbstractCrossover, replacement: ops.AbstractReplacement) -> GA:
+        slots = {"crossover": crossover, "mutation": ops.NoMutation(), "replacement": replacement}
+        return GA(population, selection=ops.RoundRobin(), **slots)
 
-    algorithm = search(
-        ops.CovarianceCrossover(diagonal=genes > _FULL_COVARIANCE_GENES), ops.Elitist(0)
-    )
+    # A step's length grows as the root of the genes, and takes that much longer to adapt.
+    covariance = ops.CovarianceCrossover(scale=min(0.1, genes**-0.5), diagonal=genes > 100)
+    differential = ops.DifferentialCrossover(gene_rate=0.2, eigenbasis=genes < population)
+
+    algorithm: AbstractAlgorithm = Restarts(ga(covariance, ops.Elitist(0)), patience=200 + genes)
     if ample:
-        algorithm = Portfolio(
-            [algorithm, search(ops.DifferentialCrossover(gene_rate=0.2), ops.OneToOne(), growth=0)]
-        )
+        second = Restarts(ga(differential, ops.OneToOne()), patience=100 + genes, growth=0)
+        algorithm = Portfolio([algorithm, second])
     return Memetic(algorithm, Auto(iterations=50), every=25) if constrained else algorithm

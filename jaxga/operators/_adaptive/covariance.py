@@ -68,7 +68,7 @@ class CovarianceCrossover(AbstractCrossover):
 
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
-    scale: ArrayLike = positive(0.2, schedule=False)
+    scale: ArrayLike = positive(0.1, schedule=False)
     growth: ArrayLike = nonnegative(0.01, schedule=False)
     diagonal: bool = flag(False)
 
@@ -82,7 +82,7 @@ class CovarianceCrossover(AbstractCrossover):
         share = jnp.where(high > low, (high - low) / (upper - lower), 1)
         deviation = context.rate(self.scale, best.dtype) * share
         return Distribution(
-            mean=best,
+            mean=_unfold(best, lower, upper),
             factor=deviation if self.diagonal else jnp.diag(deviation),
             path=jnp.zeros_like(best),
             pooled=(1 + jnp.asarray(self.growth) * context.generation).astype(best.dtype),
@@ -167,3 +167,11 @@ def _fold(points: Array, lower: Array, upper: Array) -> Array:
     folded = jnp.where(turns / 2 == jnp.floor(turns / 2), lower + inward, upper - inward)
     # Points well inside keep every digit.
     return jnp.where((unit >= _MARGIN) & (unit <= 1 - _MARGIN), points, folded)
+
+
+def _unfold(point: Array, lower: Array, upper: Array) -> Array:
+    """The nearest point that folds onto this point of the box."""
+    margin = _MARGIN * (upper - lower)
+    inward = jnp.minimum(point - lower, upper - point)
+    outward = (jnp.sqrt(margin) - jnp.sqrt(jnp.minimum(inward, margin))) ** 2
+    return jnp.where(point - lower < upper - point, point - outward, point + outward)

@@ -3,9 +3,9 @@
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
-from jax.scipy.special import erfinv
+from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
 
 from jaxga import _ordering, _random
 from jaxga._population import Population
@@ -19,6 +19,8 @@ from jaxga.spaces import AbstractSpace
 _JITTER = 0.1
 _LEAST_SHARE = 0.1
 _SUCCESS_SMOOTHING = 0.1
+# The random words that a child needs for its controls, and for its picks of rows and of a gene.
+_CONTROL_WORDS, _PICK_WORDS = 5, 4
 
 
 class Successes(NamedTuple):
@@ -81,8 +83,10 @@ class DifferentialCrossover(AbstractCrossover):
         self.check(context.space)
         members, own = members_of(context), parents[0]
         (families, genes), size = own.shape, members.size
-        controls = self._controls(key, families, context)
-        picks = _random.bits(key, (4, families), stream=1)
+        # One draw, since each compiles to a large kernel. `adapt` draws its first rows again.
+        words = _random.words(key, (_CONTROL_WORDS + _PICK_WORDS + genes, families))[0]
+        words, picks, tosses = lax.split(words, (_CONTROL_WORDS, _PICK_WORDS, genes))
+        controls = self._controls(words, context)
 
         best_count = jnp.clip(jnp.round(context.rate(self.best_rate) * size), 2, size)
         best = members.order()[_random.to_index(picks[0], best_count)]
@@ -94,7 +98,7 @@ class DifferentialCrossover(AbstractCrossover):
         difference = pool[(rows + first) % size] - pool[(rows + second) % size]
         step = controls.scale[:, None] * (pool[best] - own + difference)
 
-        kept = _random.bernoulli(key, controls.gene_rate[:, None], own.shape, stream=2)
+        kept = _random.to_unit(tosses.T, own.dtype) < controls.gene_rate[:, None]
         kept |= jnp.arange(genes)[None] == _random.to_index(picks[3], genes)[:, None]
         lower, upper = (bound[None] for bound in context.space.bounds)
         move = jnp.where(kept, step, 0)
@@ -105,7 +109,8 @@ class DifferentialCrossover(AbstractCrossover):
         return jnp.where(inside == child, child, own + (inside - own) / 2)[None]
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Successes:
-        memory, controls = self._memory(context), self._controls(key, children.size, context)
+        words = _random.words(key, (_CONTROL_WORDS, children.size))[0]
+        memory, controls = self._memory(context), self._controls(words, context)
         parents = members_of(context).take(context.own_parents(children.size))
         won = children.better_than(parents)
         weights = _gains(parents, children, won).astype(memory.means.dtype)
@@ -125,19 +130,19 @@ class DifferentialCrossover(AbstractCrossover):
     def _memory(self, context: Context) -> Successes:
         return self.init(context) if context.memory is None else context.memory
 
-    def _controls(self, key: PRNGKeyArray, count: int, context: Context) -> _Controls:
+    def _controls(self, words: UInt32[Array, "5 families"], context: Context) -> _Controls:
         memory = self._memory(context)
-        words = _random.bits(key, (4, count))
         unit = _random.to_unit(words, memory.means.dtype)
         scale, gene_rate = memory.means[_random.to_index(words[0], self.history)].T
         # The angles whose tangents give a positive scale.
         least = jnp.arctan(-scale / _JITTER)
         scale += _JITTER * jnp.tan(least + unit[1] * (jnp.pi / 2 - least))
-        gene_rate += _JITTER * 2**0.5 * erfinv(2 * unit[2] - 1)
+        # Box and Muller's normal compiles sooner than the inverse error function.
+        gene_rate += _JITTER * jnp.sqrt(-2 * jnp.log(1 - unit[2])) * jnp.cos(jnp.pi * unit[3])
         rotated = None
         if memory.wins is not None:
             wins = memory.wins + jnp.finfo(unit.dtype).eps
-            rotated = unit[3] < jnp.clip(wins[1] / wins.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
+            rotated = unit[4] < jnp.clip(wins[1] / wins.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
         return _Controls(jnp.minimum(jnp.abs(scale), 1), jnp.clip(gene_rate, 0, 1), rotated)
 
 
