@@ -4,8 +4,6 @@ from jaxga import operators, plot, presets, problems, refine, spaces, stop
 from jaxga._blackbox import blackbox
 from jaxga._objective import Evaluation, Objective
 from jaxga._status import Status
-from jaxga._study import compare, summarize
-from jaxga._table import Table
 from jaxga.algorithms import GA, Memetic, State
 from jaxga.algorithms._islands import *  # noqa: F403
 from jaxga.algorithms._noisy import Noisy
@@ -15,6 +13,8 @@ from jaxga.driver._minimize import maximize, minimize
 from jaxga.driver._pareto import *  # noqa: F403
 from jaxga.driver._replicate import replicate
 from jaxga.driver._result import Result
+from jaxga.driver._study import compare, summarize
+from jaxga.driver._table import Table
 
 __all__ = [
     "GA",

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxga import _ordering
-from jaxga._table import Table
 from jaxga._tracing import is_traced
 from jaxga.driver._processes import to_host
 from jaxga.driver._result import Result
+from jaxga.driver._table import Table
 
 
 class _Runs(NamedTuple):
