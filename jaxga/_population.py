@@ -65,13 +65,7 @@ class Population(eqx.Module):
 
     def put(self, index: Int[Array, " count"], members: Self) -> Self:
         """This population with `members` in the distinct rows `index`; rows past the end drop."""
-        if index.shape == (1,):
-            # XLA turns a scatter of one row into a serial copy of them all. A second row, which
-            # is dropped, keeps it in place.
-            index, members = jnp.append(index, self.size + 1), concatenate([members, members])
-        return jax.tree.map(
-            lambda old, new: old.at[index].set(new, unique_indices=True, mode="drop"), self, members
-        )
+        return jax.tree.map(lambda old, new: _put(old, index, new), self, members)
 
     def order(self) -> Int[Array, " members"]:
         """Indices from best to worst: feasible first, then by violation, then by cost, NaN last."""
@@ -80,6 +74,16 @@ class Population(eqx.Module):
     def better_than(self, other: Self) -> Bool[Array, "*members"]:
         """Whether each member comes strictly before its counterpart in that same order."""
         return _ordering.better(self, other)
+
+
+def _put(old: Array, index: Int[Array, " count"], new: Array) -> Array:
+    if index.shape == (1,) and old.ndim == 1:
+        return jnp.where(jnp.arange(len(old)) == index, new.astype(old.dtype), old)
+    if index.shape == (1,):
+        # XLA turns a scatter of one row into a serial copy of them all. A second row, which is
+        # dropped, keeps it in place.
+        index, new = jnp.append(index, len(old) + 1), jnp.concatenate([new, new])
+    return old.at[index].set(new, unique_indices=True, mode="drop")
 
 
 def take(tree: PyTree, index: Any) -> PyTree:

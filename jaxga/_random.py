@@ -19,6 +19,8 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
+from jaxga._fusion import hidden_one, once
+
 Shape = tuple[int, ...]
 KeyLike = PRNGKeyArray | int
 
@@ -70,28 +72,21 @@ def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
     return first, second
 
 
-def _once(word: Array) -> Array:
-    """`word` itself, computed once however many kernels read it.
-
-    XLA's CPU backend copies cheap operations into every consumer, which here multiplies both run
-    time and compile time. It never copies a division, and LLVM later removes this one by 1.
-    """
-    return lax.platform_dependent(word, cpu=lambda w: lax.div(w, (w | 1) & 1), default=lambda w: w)
-
-
 def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array, Array]:
     """Two independent arrays of 32 random bits, for the price of one."""
     counter = lax.iota(jnp.uint32, math.prod(shape))
     first, second = _threefry(key_data(key), jnp.asarray(stream).astype(jnp.uint32), counter)
-    return _once(first).reshape(shape), _once(second).reshape(shape)
+    return once(first).reshape(shape), once(second).reshape(shape)
 
 
 def _keys(key: PRNGKeyArray, stream: ArrayLike, counters: ArrayLike) -> PRNGKeyArray:
     # Selecting each word, where stacking them would do, keeps this one kernel.
     counters = jnp.repeat(jnp.asarray(counters).astype(jnp.uint32)[..., None], 2, axis=-1)
-    first, second = _threefry(key_data(key), jnp.asarray(stream).astype(jnp.uint32), counters)
+    stream = jnp.asarray(stream).astype(jnp.uint32)
+    # Tied to the stream, a loop's constant key is not hoisted out as eight kernels of its own.
+    first, second = _threefry(key_data(key) * hidden_one(stream), stream, counters)
     is_first = lax.broadcasted_iota(jnp.int32, counters.shape, counters.ndim - 1) == 0
-    return wrap(_once(lax.select(is_first, first, second)))
+    return wrap(once(lax.select(is_first, first, second)))
 
 
 def split(key: PRNGKeyArray, count: int = 2, stream: ArrayLike = 0) -> PRNGKeyArray:

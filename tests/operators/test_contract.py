@@ -26,6 +26,7 @@ EXAMPLES = {
     "ByProbability": lambda: ops.ByProbability((ops.SBX(), 0.5), (ops.PointCrossover(), 0.5)),
     "CustomCrossover": lambda: ops.CustomCrossover(lambda key, parents, context: parents[:1], 3, 1),
     "CustomRanking": lambda: ops.CustomRanking(np.arange(MEMBERS, 0, -1)),
+    "Distinct": lambda: ops.Distinct(ops.GaussianMutation()),
     "InSequence": lambda: ops.InSequence(ops.GaussianMutation(), ops.PolynomialMutation()),
     "PerPart": lambda: ops.PerPart({"real": ops.GaussianMutation(), "bits": ops.BitFlip()}),
 }
