@@ -1,0 +1,46 @@
+site_name: jaxga
+docs_dir: ../docs
+site_dir: ../site
+theme: readthedocs
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [..]
+          options:
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            filters: ["!^_"]
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+nav:
+  - index.md
+  - getting-started.md
+  - algorithms.md
+  - default.md
+  - How to:
+      - constraints.md
+      - solvers.md
+      - discrete.md
+      - several-objectives.md
+      - islands.md
+      - replication.md
+      - black-boxes.md
+      - long-runs.md
+      - embedding.md
+      - plots.md
+      - own-operators.md
+  - pitfalls.md
+  - from-matlab.md
+  - from-scipy-and-pymoo.md
+  - problems.md
+  - benchmarks.md
+  - reproduction.md
+  - architecture.md
+  - reference.md

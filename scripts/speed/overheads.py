@@ -1,0 +1,105 @@
+"""What islands, each operator and the import cost."""
+
+import functools
+import inspect
+import subprocess
+import sys
+import time
+
+from speed.harness import race, report
+
+MEMBERS, GENES = 1024, 100
+ISLAND_GENERATIONS = 2000
+
+
+def _search(count):
+    import jaxga
+
+    problem = jaxga.problems.rastrigin(20)
+    algorithm = jaxga.GA(160) if count == 1 else jaxga.Islands(jaxga.GA(160 // count), count)
+    arguments = {"key": 0, "algorithm": algorithm, "generations": ISLAND_GENERATIONS}
+    return lambda: float(jaxga.minimize(problem, **arguments).fun)
+
+
+def islands():
+    contenders = {"1 x 160": functools.partial(_search, 1), "8 x 20": functools.partial(_search, 8)}
+    report("islands: Rastrigin, 20 genes", ISLAND_GENERATIONS, race(contenders))
+
+
+def _quickest(function, times):
+    def seconds():
+        started = time.perf_counter()
+        function()
+        return time.perf_counter() - started
+
+    return min(seconds() for _ in range(times))
+
+
+def importing():
+    program = (
+        "import time, equinox, jax, jaxtyping, optax; started = time.perf_counter(); "
+        "import jaxga; print(time.perf_counter() - started)"
+    )
+    seconds = min(float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(5))
+    print(f"\nimport jaxga, after its dependencies: {seconds:.2f} s")
+
+
+def _operator_seconds(operator):
+    """One call, as a GA of `MEMBERS` would make it, or None if it is not for such a GA."""
+    import jax
+    import jax.numpy as jnp
+
+    from jaxga import operators, spaces
+
+    space = {
+        "real": spaces.Real(-1, 1, shape=GENES),
+        "integer": spaces.Integer(0, 9, shape=GENES),
+        "binary": spaces.Binary(GENES),
+        "choice": spaces.Choice(range(5), GENES),
+        "permutation": spaces.Permutation(GENES),
+    }[(operator.serves or ["real"])[0]]
+    key = jax.random.key(0)
+    old, new = (
+        operators.Population(space.sample(each, MEMBERS), jax.random.uniform(each, (MEMBERS,)))
+        for each in jax.random.split(key)
+    )
+    parents, children = operator.arity(space) if operator.slot == "crossover" else (2, 2)
+    rows = jnp.arange(parents * -(-MEMBERS // children)).reshape(parents, -1) % MEMBERS
+    context = operators.Context(space, 19, 0.5, old, rows)
+    try:
+        if operator.slot == "replacement":
+            operator.admit(old, context)
+        context = context.replace(memory=operator.init(context))
+    except ValueError:
+        return None
+    arguments = {
+        "initializer": (key, MEMBERS),
+        "fitness": (old.cost,),
+        "selection": (key, old, MEMBERS),
+        "crossover": (key, old.genomes[rows]),
+        "mutation": (key, old.genomes),
+        "replacement": (key, old, new),
+        "migration": (key, jax.tree.map(lambda a: a.reshape(8, -1, *a.shape[1:]), old)),
+    }[operator.slot]
+    counts = [index + 1 for index, value in enumerate(arguments) if value is MEMBERS]
+    call = jax.jit(lambda operator, *arguments: operator(*arguments), static_argnums=counts)
+    return _quickest(lambda: jax.block_until_ready(call(operator, *arguments, context)), 8)
+
+
+def each_operator():
+    from jaxga import operators
+
+    rows = []
+    for name in operators.__all__:
+        kind = getattr(operators, name)
+        if not issubclass(kind, operators.AbstractOperator) or inspect.isabstract(kind):
+            continue
+        try:
+            operator = kind()
+        except (TypeError, ValueError):
+            continue  # It is made of other operators.
+        if (seconds := _operator_seconds(operator)) is not None:
+            rows.append((operator.slot, seconds / (MEMBERS * GENES) * 1e9, name))
+    print(f"\nnanoseconds a gene, one call on {MEMBERS:,} x {GENES} with default settings")
+    for slot, cost, name in sorted(rows):
+        print(f"{slot:13}{name:30}{cost:8.1f}")

@@ -1,0 +1,40 @@
+"""Imports point one way."""
+
+import ast
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[2] / "jaxga"
+LAYERS = {
+    "spaces": 1,
+    "problems": 2,
+    "operators": 2,
+    "refine": 2,
+    "algorithms": 3,
+    "stop": 4,
+    "presets": 4,
+    "driver": 5,
+    "plot": 6,
+    "toolboxes": 6,
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_no_import_points_upward_or_sideways():
+    wrong = []
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if own == "__init__":
+            continue
+        for name in imported(path):
+            other = name[1] if name[0] == "jaxga" and len(name) > 1 else None
+            # The private modules at the top serve every layer, so they may know only spaces.
+            if other in LAYERS and other != own and LAYERS[other] >= LAYERS.get(own, 2):
+                wrong.append(f"{path.relative_to(PACKAGE)} imports {other}")
+    assert wrong == []
