@@ -4,6 +4,6 @@ A routine that is random takes a key first, and indices start at 0. None, `[]` a
 an option's default.
 """
 
-from jaxga.toolboxes import sheffield
+from jaxga.toolboxes import gaot, myga, sheffield, umga
 
-__all__ = ["sheffield"]
+__all__ = ["gaot", "myga", "sheffield", "umga"]

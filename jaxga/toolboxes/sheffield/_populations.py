@@ -11,6 +11,7 @@ from jaxga._random import KeyLike
 from jaxga._tracing import compiled, is_traced
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
+from jaxga.toolboxes._bits import decode
 from jaxga.toolboxes.sheffield import _fields
 
 
@@ -80,14 +81,9 @@ def bs2rv(Chrom: Any, FieldD: Any) -> Float[Array, "Nind Nvar"]:
             f"bs2rv: Chrom has {Chrom.shape[1]} columns, but the lengths in FieldD add up to "
             f"{space.genes}. Make them equal."
         )
-    return _decode(space, Chrom)
+    return decode(space, Chrom)
 
 
 @compiled
 def _sample(key: Array, space: AbstractSpace, count: int) -> Array:
     return space.sample(key, count)
-
-
-@compiled
-def _decode(space: AbstractSpace, bits: Array) -> Array:
-    return space.decode(bits.astype(jnp.int8))

@@ -1,0 +1,81 @@
+"""GAOT, the Genetic Algorithm Optimization Toolbox (Houck, Joines and Kay).
+
+An individual is a row of genes followed by its value, and values are maximised.
+"""
+
+from jaxga.toolboxes.gaot._coding import b2f, calcbits, f2b
+from jaxga.toolboxes.gaot._evaluation import (
+    coranaEval,
+    coranaFeval,
+    gademo1eval1,
+    gaMichEval,
+    initializega,
+    initializeoga,
+)
+from jaxga.toolboxes.gaot._ga import ga
+from jaxga.toolboxes.gaot._operators import (
+    adjswapMutation,
+    arithXover,
+    binaryMutation,
+    boundaryMutation,
+    cyclicXover,
+    enhancederXover,
+    erXover,
+    heuristicXover,
+    inversionMutation,
+    linerorderXover,
+    multiNonUnifMutation,
+    nonUnifMutation,
+    normGeomSelect,
+    orderbasedXover,
+    partmapXover,
+    roulette,
+    shiftMutation,
+    simpleXover,
+    singleptXover,
+    swapMutation,
+    threeswapMutation,
+    tournSelect,
+    unifMutation,
+    uniformXover,
+)
+from jaxga.toolboxes.gaot._termination import maxGenTerm, optMaxGenTerm
+
+__all__ = [
+    "adjswapMutation",
+    "arithXover",
+    "b2f",
+    "binaryMutation",
+    "boundaryMutation",
+    "calcbits",
+    "coranaEval",
+    "coranaFeval",
+    "cyclicXover",
+    "enhancederXover",
+    "erXover",
+    "f2b",
+    "ga",
+    "gaMichEval",
+    "gademo1eval1",
+    "heuristicXover",
+    "initializega",
+    "initializeoga",
+    "inversionMutation",
+    "linerorderXover",
+    "maxGenTerm",
+    "multiNonUnifMutation",
+    "nonUnifMutation",
+    "normGeomSelect",
+    "optMaxGenTerm",
+    "orderbasedXover",
+    "partmapXover",
+    "roulette",
+    "shiftMutation",
+    "simpleXover",
+    "singleptXover",
+    "swapMutation",
+    "threeswapMutation",
+    "tournSelect",
+    "unifMutation",
+    "uniformXover",
+]

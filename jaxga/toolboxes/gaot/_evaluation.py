@@ -1,0 +1,128 @@
+"""Evaluation functions, and the first populations that they score."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxga import Evaluation, _random, problems
+from jaxga._objective import explained
+from jaxga._random import KeyLike
+from jaxga._tracing import as_pytree, compiled
+from jaxga.spaces import AbstractSpace
+from jaxga.toolboxes import _arguments as read
+from jaxga.toolboxes.gaot._coding import search_space
+
+MODES = ("binary", "float")
+
+
+def gademo1eval1(sol: Any, options: Any = None) -> tuple[Any, Float[Array, ""]]:
+    """The evaluation function of `x + 10 sin(5 x) + 7 cos(4 x)`, to be maximised on [0, 9]."""
+    return sol, -_cost(problems.gaot_wave, read.vector("gademo1eval1: sol", sol)[:1])
+
+
+def gaMichEval(sol: Any, options: Any = None) -> tuple[Any, Float[Array, ""]]:
+    """The evaluation function of `21.5 + x sin(4 pi x) + y sin(20 pi y)`, to be maximised."""
+    return sol, -_cost(problems.gaot_ripples, read.vector("gaMichEval: sol", sol)[:2])
+
+
+def coranaEval(x: Any) -> Float[Array, ""]:
+    """The cost `problems.corana(form="gaot")` of one point. Negate it for `ga`."""
+    return _cost(problems.corana, read.vector("coranaEval: x", x), 1, "gaot")
+
+
+def coranaFeval(x: Any) -> Float[Array, ""]:
+    """The cost `problems.corana(form="gaot_plot")` of one point."""
+    return _cost(problems.corana, read.vector("coranaFeval: x", x), 1, "gaot_plot")
+
+
+def initializega(
+    key: KeyLike, num: int, bounds: Any, evalFN: Any, evalParams: Any = None, params: Any = None
+) -> Float[Array, "num columns"]:
+    """A random population for `ga`'s `startPop`: `num` rows of genes, each followed by its value.
+
+    The other arguments are those of `ga`; of `params`, the precision and the mode count.
+    """
+    return _initialize("initializega", key, num, bounds, evalFN, evalParams, params)
+
+
+def initializeoga(
+    key: KeyLike, num: int, bounds: Any, evalFN: Any, evalParams: Any = None, params: Any = None
+) -> Float[Array, "num columns"]:
+    """`initializega` for the order-based GA: permutations of `0 .. bounds-1`, and their values."""
+    length = read.whole("initializeoga: bounds", bounds)
+    return _initialize("initializeoga", key, num, length, evalFN, evalParams, params)
+
+
+class Evaluator(eqx.Module):
+    """GAOT's `[sol, val] = evalFN(sol, [generation, evalParams])` as a native objective."""
+
+    function: Callable[..., Any]
+    parameters: Float[Array, " parameters"]
+    # Outside the binary GA, a solution ends with a place for its value.
+    slot: bool = eqx.field(static=True)
+
+    def __init__(self, routine: str, evalFN: Any, evalParams: Any, space: AbstractSpace) -> None:
+        demos = {"gademo1eval1": gademo1eval1, "gaMichEval": gaMichEval}
+        chosen = read.routine(f"{routine}: evalFN", evalFN, demos)
+        self.function = as_pytree(chosen if callable(chosen) else demos[chosen])
+        given = [] if evalParams is None else evalParams
+        self.parameters = read.array(f"{routine}: evalParams", given).astype(float).ravel()
+        self.slot = space.kind != "binary"
+
+    def __call__(self, x: Array, generation: Any) -> Evaluation:
+        sol = jnp.pad(x, (0, int(self.slot)))
+        with explained("evalFN"):
+            returned = self.function(sol, with_generation(generation, self.parameters))
+        new, value = returned if isinstance(returned, tuple | list) else (sol, returned)
+        if jnp.size(value) != 1 or jnp.ndim(new) != 1 or len(new) not in (len(x), len(x) + 1):
+            raise ValueError(
+                f"evalFN returned a solution of shape {jnp.shape(new)} and a value of shape "
+                f"{jnp.shape(value)}. Return (sol, val): the solution, then one number."
+            )
+        return Evaluation(jnp.reshape(value, ()), None if new is sol else new[: len(x)])
+
+
+def with_generation(generation: Any, parameters: Any) -> Float[Array, " options"]:
+    """The options that GAOT hands to each of the user's functions."""
+    return jnp.append(jnp.asarray(generation, float), jnp.asarray(parameters, float))
+
+
+def with_values(genomes: Array, values: Array) -> Array:
+    """GAOT's rows: the genes, then the value."""
+    return jnp.concatenate([genomes.astype(values.dtype), values[..., None]], axis=-1)
+
+
+def read_params(routine: str, params: Any) -> tuple[Any, int, int]:
+    """The precision, the mode and the display switch."""
+    epsilon, mode, display = read.entries(f"{routine}: params", params, 3)
+    return (
+        read.number(f"{routine}: params[0]", epsilon, 1e-6, high=math.inf),
+        read.switch(f"{routine}: params[1]", mode, MODES, 1),
+        read.switch(f"{routine}: params[2]", display, ("silent", "display")),
+    )
+
+
+def _initialize(
+    routine: str, key: KeyLike, num: Any, bounds: Any, evalFN: Any, evalParams: Any, params: Any
+) -> Array:
+    space = search_space(routine, bounds, *read_params(routine, params)[:2])
+    evaluator = Evaluator(routine, evalFN, evalParams, space)
+    return _populate(_random.key_data(key), space, evaluator, read.whole(f"{routine}: num", num))
+
+
+@compiled
+def _populate(key: Array, space: AbstractSpace, evaluator: Evaluator, count: int) -> Array:
+    genomes = space.sample(key, count)
+    found = jax.vmap(evaluator, (0, None))(space.decode(genomes), 0)
+    genomes = genomes if found.x is None else space.encode(found.x)
+    return with_values(genomes, jnp.asarray(found.fun, float))
+
+
+@compiled
+def _cost(problem: Callable[..., problems.Problem], x: Array, *options: Any) -> Array:
+    return problem(*options).fun(read.floating(x))
