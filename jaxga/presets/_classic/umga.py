@@ -32,7 +32,7 @@ class Drift(Configured):
 
     def __call__(self, generation: ArrayLike) -> Float[Array, ""]:
         fall = self.drop * jnp.expm1(-jnp.asarray(self.speed) * generation)
-        return self.initial * (1 - fall if self.rises else 1 + fall)
+        return jnp.multiply(self.initial, 1 - fall if self.rises else 1 + fall)
 
 
 def umga(
