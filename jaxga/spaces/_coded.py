@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxga._tracing import is_traced
 from jaxga.spaces._bitfields import BASE, WIDEST, Wide, largest, read_fields, write_fields
-from jaxga.spaces._box import Layout, array_module, between, read_box, round_inward
+from jaxga.spaces._box import Layout, array_module, read_box, round_inward
 from jaxga.spaces._discrete import AbstractBits
 from jaxga.spaces._real import Real
 
@@ -75,10 +75,10 @@ class Coded(AbstractBits):
         [4.0, 2.0]
     """
 
-    _lower: Float[Array, " variables"]
-    _upper: Float[Array, " variables"]
     _grid: _Grid
-    _box: Real
+    # The two boxes differ where an end is not included.
+    _outer: Real
+    _inner: Real
     _bits: tuple[int, ...] = eqx.field(static=True)
     _layout: Layout = eqx.field(static=True)
 
@@ -112,7 +112,7 @@ class Coded(AbstractBits):
         last = module.maximum(
             _end(upper, lower, _from_scale(stop, sign, module), open_above), first
         )
-        self._box = Real(
+        self._inner = Real(
             layout.unflatten(first),
             layout.unflatten(last),
             log=False if sign is None else layout.unflatten(sign > 0),
@@ -129,18 +129,18 @@ class Coded(AbstractBits):
             layout.spread("gray", gray).astype(bool),
             None if sign is None else sign.astype(dtype),
         )
-        self._lower, self._upper = round_inward(lower, upper, dtype)
+        self._outer = Real(layout.unflatten(lower), layout.unflatten(upper), dtype=dtype)
         self._layout = layout
 
     @property
     def lower(self) -> PyTree:
         """The lower bounds, shaped like `x`."""
-        return self._layout.unflatten(self._lower)
+        return self._outer.lower
 
     @property
     def upper(self) -> PyTree:
         """The upper bounds, shaped like `x`."""
-        return self._layout.unflatten(self._upper)
+        return self._outer.upper
 
     @property
     def bits(self) -> tuple[int, ...]:
@@ -183,13 +183,11 @@ class Coded(AbstractBits):
         return write_fields(code, self._bits, grid.gray)
 
     def contains(self, x: PyTree) -> bool:
-        # One step outward gives back a bound that was rounded inward.
-        lower, upper = np.nextafter(self._lower, -np.inf), np.nextafter(self._upper, np.inf)
-        return between(self._layout.flatten(x), lower, upper)
+        return self._outer.contains(x)
 
     def relaxed(self) -> Real:
         """The box from the first code's value to the last one's."""
-        return self._box
+        return self._inner
 
     def _broadcast(self, rows: Array) -> tuple[_Grid, Wide]:
         """The grid and each field's last code, with the leading axes of `rows`."""
