@@ -1,1 +1,106 @@
-__all__: list[str] = []
+"""`pareto`: a run with several objectives."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int
+
+from jaxga._tracing import compiled, is_traced
+from jaxga.algorithms import Candidates, State
+from jaxga.driver._minimize import minimize, solve, with_arguments_of
+from jaxga.driver._result import Result
+from jaxga.operators._pareto.ranking import front_ranks
+from jaxga.presets._pareto import several_objectives
+from jaxga.spaces import as_space
+from jaxga.stop import Stall, Target, _as_rules
+
+__all__ = ["pareto"]
+
+
+@with_arguments_of(minimize)
+def pareto(**arguments: Any) -> Result:
+    """Find the best trade-offs among several objectives, all minimised: the Pareto front.
+
+    The arguments are those of `minimize`, but `fun` returns a vector; negate an objective to
+    maximise it. The default algorithm is `presets.nsga2()` for two objectives and
+    `presets.nsga3()` for more, with the space's own operators if it is not real. Whatever follows
+    one best value is refused: `polish`, `Memetic`, `Restarts`, `stop.Target` and `stop.Stall`.
+
+    Returns:
+        A `Result` whose `x`, `fun`, `violation` and `aux` have a row for each distinct point that
+        no other member of the last population dominates, in order of the first objective. Under
+        `jit` or `vmap` shapes are fixed: there are as many rows as members, and the last point is
+        repeated to fill them, which changes neither hypervolume nor IGD. In `history`, `best`,
+        `mean` and `std` have a column for each objective.
+
+    Example:
+        >>> result = pareto(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [(-9, 9)], key=0)
+        >>> result.fun.shape[1], bool(abs(result.x - 1).max() < 1.05)
+        (2, True)
+    """
+    return with_front(solve(**for_several_objectives(arguments)), trim=True)
+
+
+def for_several_objectives(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `minimize`, checked and completed for a run with several objectives."""
+    algorithm, polish = arguments["algorithm"], arguments["polish"]
+    if polish or getattr(algorithm, "_refines", False):
+        raise ValueError(
+            f"{'polish' if polish else 'algorithm: Memetic'} refines one objective, but pareto has "
+            "several. Leave it out; to refine one point of the front, minimize one objective "
+            "from it with the others as constraints."
+        )
+    for rule in _as_rules(arguments.get("stop")):
+        if isinstance(rule, Target | Stall):
+            raise ValueError(
+                f"stop: {type(rule).__name__} follows one best value, but pareto has several "
+                "objectives. Set a budget, or pass a function of state.population.fun."
+            )
+    if algorithm is None:
+        space = arguments["space"]
+        if space is None:
+            space = getattr(arguments.get("resume") or arguments["fun"], "space", None)
+        # Reading the space would use up an iterator of bounds.
+        arguments = arguments | {"space": (space := as_space(space))}
+        whole = arguments.get("integrality") is not None
+        algorithm = _default(space.kind == "real" and not whole)
+    return arguments | {"algorithm": algorithm, "polish": False, "vector": True}
+
+
+# The same object each time lets the driver recall what it prepared.
+_default = functools.cache(several_objectives)
+
+
+def with_front(result: Result, *, trim: bool = False) -> Result:
+    """`result` of one run, with the front in place of one best point."""
+    if result.state.members.objectives is None:
+        raise ValueError("fun returned one value. Return a vector, or use jaxga.minimize.")
+    front, count = _front(result.state._replace(_record=None))
+    if trim and not is_traced(count):
+        front = _first_rows(front, int(count))
+    return dataclasses.replace(result, **vars(front))
+
+
+@compiled
+def _front(state: State) -> tuple[Candidates, Int[Array, ""]]:
+    # Ranked afresh: each island has known only its own members.
+    members = state._flat_members()
+    points, index = members.objectives, lax.iota(jnp.int32, members.size)
+    assert points is not None
+    behind = front_ranks(points, members.violation) > 0
+    behind, *values, rows = lax.sort((behind, *points.T, index), num_keys=1 + points.shape[1])
+    table = jnp.stack(values)
+    repeats = jnp.isclose(table, jnp.roll(table, 1, axis=1), 0, 0, equal_nan=True).all(axis=0)
+    kept = ~behind & ~(repeats & (index > 0))
+    last = jnp.max(jnp.where(kept, index, 0))
+    rows = rows[jnp.flatnonzero(kept, size=members.size, fill_value=last)]
+    return state._candidates(members.take(rows)), kept.sum()
+
+
+def _first_rows(front: Candidates, count: int) -> Candidates:
+    # On the host, because on the device every new length would be compiled.
+    return jax.device_put(jax.tree.map(lambda leaf: leaf[:count], jax.device_get(front)))

@@ -3,7 +3,6 @@
 `fun` returns a vector, and `front` holds up to 1,000 points of the true Pareto front.
 """
 
-import itertools
 import math
 from collections.abc import Callable
 
@@ -13,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxga._settings import check_count
+from jaxga._simplex import simplex_grid
 from jaxga.problems._common import box, cube, root
 from jaxga.problems._problem import Problem
 
@@ -57,7 +57,7 @@ def dtlz1(dimension: int | None = None, *, objectives: int = 3) -> Problem:
         objectives: The number of objectives.
     """
     dimension = _dtlz_dimension(dimension, objectives, extra=4)
-    front = _simplex_grid(objectives) / 2
+    front = simplex_grid(objectives, _FRONT_POINTS) / 2
     return Problem(_Dtlz1(objectives), cube(0, 1, dimension), name="dtlz1", front=front)
 
 
@@ -69,7 +69,7 @@ def dtlz2(dimension: int | None = None, *, objectives: int = 3) -> Problem:
         objectives: The number of objectives.
     """
     dimension = _dtlz_dimension(dimension, objectives, extra=9)
-    grid = _simplex_grid(objectives)
+    grid = simplex_grid(objectives, _FRONT_POINTS)
     front = grid / np.linalg.norm(grid, axis=1, keepdims=True)
     return Problem(_Dtlz2(objectives), cube(0, 1, dimension), name="dtlz2", front=front)
 
@@ -147,12 +147,3 @@ def _dtlz_dimension(dimension: int | None, objectives: int, extra: int) -> int:
     dimension = objectives + extra if dimension is None else dimension
     check_count("dimension", dimension, minimum=objectives)
     return dimension
-
-
-def _simplex_grid(objectives: int) -> np.ndarray:
-    """The finest regular grid of points that sum to 1 with no more than `_FRONT_POINTS` points."""
-    cuts = slots = objectives - 1
-    while math.comb(slots + 1, cuts) <= _FRONT_POINTS:
-        slots += 1
-    bars = np.array(list(itertools.combinations(range(slots), cuts)))
-    return (np.diff(bars, prepend=-1, append=slots) - 1) / (slots - cuts)

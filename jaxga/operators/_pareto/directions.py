@@ -1,0 +1,107 @@
+"""Survival along reference directions."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxga._simplex import simplex_grid
+from jaxga._tracing import is_traced
+from jaxga.operators._pareto.ranking import Points
+from jaxga.operators._pareto.survival import AbstractSurvival
+
+_POINTS_AT_ONCE = 256
+# A point that is this close to an axis, as a share of the front's size, counts as on it.
+_ON_AXIS = 1e-3
+
+
+def _read_directions(value: Any) -> Any:
+    if value is None or is_traced(value):
+        return value
+    rows = np.asarray(value)
+    is_table = rows.ndim == 2 and rows.size > 0 and rows.dtype.kind in "iuf"
+    if not (is_table and np.all(np.isfinite(rows) & (rows >= 0)) and rows.any(axis=1).all()):
+        raise ValueError(
+            f"DirectionSurvival: directions is {value!r}. Pass one row for each direction, with "
+            "a weight of at least 0 for each objective, not all 0."
+        )
+    return rows.astype(float)
+
+
+class DirectionSurvival(AbstractSurvival):
+    """Survival after NSGA-III (Deb and Jain, 2014), for three or more objectives.
+
+    The best fronts of parents and children together live on. Objectives are scaled so that the
+    plane through the first front's extreme points cuts each axis at 1, and each point joins the
+    nearest reference direction. Of the front that does not fit whole, the direction with the
+    fewest members takes its nearest point, and so on. Unlike the original it draws no lots, and
+    scales by the present points alone.
+
+    Args:
+        directions: One row a direction, one column an objective. By default the finest regular
+            grid with no more directions than members; if all of it lies on the boundary, as with
+            many objectives, a second grid of half the size lies inside.
+    """
+
+    directions: Float[Array, "directions objectives"] | None = eqx.field(
+        default=None, converter=_read_directions
+    )
+
+    def _crowdedness(self, points: Points, ranks: Int[Array, " n"], places: int) -> Array:
+        count = points.shape[1]
+        directions = _grid(count, places) if self.directions is None else self.directions
+        if directions.shape[1:] != (count,):
+            raise ValueError(
+                f"DirectionSurvival: directions has shape {directions.shape}, but there are "
+                f"{count} objectives. Pass one column for each."
+            )
+        scaled = _normalized(points, (ranks == 0) & jnp.isfinite(points).all(axis=1))
+        niche, distance = _nearest(scaled, jnp.asarray(directions, points.dtype))
+
+        index = lax.iota(jnp.int32, len(points))
+        niches, *_, rows = lax.sort((niche, ranks, distance, index), num_keys=3)
+        starts = lax.cummax(jnp.where(niches != jnp.roll(niches, 1), index, 0))
+        ahead = index.at[rows].set(index - starts, unique_indices=True)
+        return 1 - 1 / (2 + ahead - 1 / (1 + distance))
+
+
+def _grid(objectives: int, most: int) -> np.ndarray:
+    outer = simplex_grid(objectives, most)
+    if outer.all(axis=1).any() or most - len(outer) < objectives:
+        return outer
+    inner = simplex_grid(objectives, most - len(outer))
+    return np.concatenate([outer, (inner + 1 / objectives) / 2])
+
+
+def _normalized(points: Points, front: Bool[Array, " n"]) -> Points:
+    """`points` with the front's ideal point at 0, and its plane cutting the axes at 1."""
+    front = front[:, None]
+    points -= jnp.min(points, axis=0, where=front, initial=jnp.inf, keepdims=True)
+    size = jnp.max(points, axis=0, where=front, initial=0, keepdims=True)
+    points /= jnp.where(size > 0, size, 1)
+
+    # For each axis, the point nearest to it; of those that are on it, the best.
+    own = np.eye(points.shape[1], dtype=bool)[:, None]
+    off_axis = jnp.where(points < _ON_AXIS, 0, points / _ON_AXIS**2)
+    reach = jnp.where(own, points[None], off_axis[None]).max(axis=2)
+    extremes = points[jnp.argmin(jnp.where(front.T, reach, jnp.inf), axis=1)]
+    slopes = jnp.linalg.solve(extremes, jnp.ones_like(extremes[0]))
+    # A plane that misses an axis tells nothing, and the front's own size stands.
+    usable = jnp.all(jnp.isfinite(slopes) & (slopes > 0))
+    return points * jnp.where(usable, jnp.maximum(slopes, 1), 1)[None]
+
+
+def _nearest(points: Points, directions: Array) -> tuple[Int[Array, " n"], Float[Array, " n"]]:
+    """The direction nearest to each point, and its squared distance from that line."""
+    units = directions / jnp.linalg.norm(directions, axis=1, keepdims=True)
+
+    def one(point: Array) -> tuple[Array, Array]:
+        lengths = jnp.matmul(units, point, precision=lax.Precision.HIGHEST)
+        niche = jnp.argmax(lengths).astype(jnp.int32)
+        return niche, jnp.sum((point - lengths[niche] * units[niche]) ** 2)
+
+    niche, distance = lax.map(one, points, batch_size=_POINTS_AT_ONCE)
+    return niche, jnp.where(jnp.isnan(distance), jnp.inf, distance)

@@ -1,0 +1,67 @@
+"""Algorithms for several objectives."""
+
+from typing import Any
+
+from jaxtyping import PRNGKeyArray
+
+from jaxga import operators as ops
+from jaxga.algorithms import GA
+from jaxga.operators._defaults import EXCHANGE_RATE, STEP_SCALE
+
+
+def nsga2(population: int = 100) -> GA:
+    """NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002), for real variables and two objectives.
+
+    Children of SBX also exchange genes, as in the original. The mutation is Gaussian, with steps as
+    long as the original's polynomial ones, because `PolynomialMutation` cannot leave a bound.
+    For any other space, `GA(replacement=operators.CrowdingSurvival())` is NSGA-II.
+    """
+    return _on_real_genes(population, ops.CrowdingSurvival())
+
+
+def nsga3(population: int = 100, *, directions: Any = None) -> GA:
+    """`nsga2` with the survival of NSGA-III (Deb and Jain, 2014), for three or more objectives.
+
+    Args:
+        population: The number of members.
+        directions: As for `operators.DirectionSurvival`.
+    """
+    return _on_real_genes(population, ops.DirectionSurvival(directions))
+
+
+def several_objectives(real: bool) -> GA:
+    """What `pareto` runs when no algorithm is given. It does not depend on the budget."""
+    return _on_real_genes(100, _ByObjectives()) if real else GA(100, replacement=_ByObjectives())
+
+
+def _on_real_genes(population: int, survival: ops.AbstractReplacement) -> GA:
+    return GA(
+        population,
+        crossover=ops.InSequence(ops.SBX(), ops.UniformCrossover(EXCHANGE_RATE)),
+        mutation=ops.GaussianMutation(STEP_SCALE),
+        replacement=survival,
+    )
+
+
+class _ByObjectives(ops.AbstractReplacement):
+    """The survival that suits the number of objectives, which is known only once they are told."""
+
+    def admit(self, population: ops.Population, context: ops.Context) -> ops.Population:
+        return _survival(population).admit(population, context)
+
+    def __call__(
+        self,
+        key: PRNGKeyArray,
+        parents: ops.Population,
+        children: ops.Population,
+        context: ops.Context,
+    ) -> ops.Population:
+        return _survival(parents)(key, parents, children, context)
+
+
+def _survival(population: ops.Population) -> ops.AbstractReplacement:
+    if population.objectives is None:
+        raise ValueError("fun returned one value. Return a vector, or use jaxga.minimize.")
+    return (
+        ops.CrowdingSurvival() if population.objectives.shape[1] == 2 else ops.DirectionSurvival()
+    )

@@ -1,0 +1,111 @@
+"""A vector in which some entries are whole numbers, as SciPy's `integrality` marks them."""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from jaxga._population import Genomes
+from jaxga._tracing import is_traced
+from jaxga.spaces._base import AbstractSpace
+from jaxga.spaces._box import Layout, array_module
+from jaxga.spaces._discrete import _INTEGER_LIMIT, Integer
+from jaxga.spaces._mixed import Mixed, as_space
+from jaxga.spaces._real import Real
+
+
+class PartlyInteger(AbstractSpace):
+    """Candidates shaped like those of a `Real`; genomes with the parts "integer" and "real"."""
+
+    kind: ClassVar[str] = "mixed"
+    mixed: Mixed
+    _whole: tuple[bool, ...] = eqx.field(static=True)
+    _layout: Layout = eqx.field(static=True)
+    _dtype: Any = eqx.field(static=True)
+
+    @property
+    def parts(self) -> dict[str, AbstractSpace]:
+        """The spaces of the two kinds of gene. "real" is missing if all are integers."""
+        return self.mixed.parts
+
+    @property
+    def genes(self) -> int:
+        return self.mixed.genes
+
+    @property
+    def bounds(self) -> tuple[Genomes, Genomes]:
+        return self.mixed.bounds
+
+    def sample(self, key: PRNGKeyArray, count: int) -> Genomes:
+        return self.mixed.sample(key, count)
+
+    def decode(self, genomes: Genomes) -> PyTree:
+        return self.join(self.mixed.decode(genomes))
+
+    def encode(self, x: PyTree) -> Genomes:
+        return self.mixed.encode(self.split(x))
+
+    def contains(self, x: PyTree) -> bool:
+        return self.mixed.contains(self.split(x))
+
+    def split(self, x: PyTree) -> dict[str, Float[Array, "..."]]:
+        """Candidates of this space as those of `mixed`."""
+        rows, whole = self._layout.flatten(x), np.array(self._whole)
+        return {name: rows[..., whole == (name == "integer")] for name in self.parts}
+
+    def join(self, parts: dict[str, Array]) -> PyTree:
+        """The inverse of `split`."""
+        rows = jnp.concatenate([parts[name].astype(self._dtype) for name in self.parts], axis=-1)
+        integers_first = np.argsort(np.logical_not(self._whole), kind="stable")
+        return self._layout.unflatten(rows[..., np.argsort(integers_first)])
+
+
+def with_integrality(space: Any, integrality: Any) -> AbstractSpace:
+    """`space` with the variables that `integrality` marks kept to whole numbers."""
+    space = as_space(space)
+    if integrality is None:
+        return space
+    if not isinstance(space, Real):
+        raise TypeError(
+            f"integrality marks variables of a real space, but the space is "
+            f"{type(space).__name__}. Leave it out; in a dict, make a part an Integer."
+        )
+    whole = _read_marks(integrality, space)
+    if not whole.any():
+        return space
+    parts: dict[str, AbstractSpace] = {"integer": _integers(space, np.flatnonzero(whole))}
+    if not whole.all():
+        parts["real"] = Real(
+            space._lower[~whole],
+            space._upper[~whole],
+            log=False if space._log is None else space._log[~whole],
+            initial=space._initial and (space._initial[0][~whole], space._initial[1][~whole]),
+            dtype=space._lower.dtype,
+        )
+    return PartlyInteger(Mixed(parts), tuple(whole.tolist()), space._layout, space._lower.dtype)
+
+
+def _read_marks(integrality: Any, space: Real) -> np.ndarray:
+    if is_traced(integrality):
+        raise TypeError("integrality fixes shapes, so it cannot be traced. Pass a list of flags.")
+    marks = space._layout.spread("integrality", integrality)
+    if not np.isin(marks, (0, 1)).all():
+        raise ValueError(f"integrality is {integrality!r}. Pass True or False for each variable.")
+    return marks.astype(bool)
+
+
+def _integers(space: Real, variables: np.ndarray) -> Integer:
+    module = array_module(space)
+    low, high = space._lower[variables], space._upper[variables]
+    lower, upper = module.ceil(low), module.floor(high)
+    if not is_traced((lower, upper)):
+        limit = min(2 ** (np.finfo(lower.dtype).nmant + 1), _INTEGER_LIMIT)
+        for index in np.flatnonzero((lower > upper) | (np.maximum(-lower, upper) > limit))[:1]:
+            raise ValueError(
+                f"integrality marks variable {variables[index]}, whose bounds are "
+                f"({low[index]:g}, {high[index]:g}). Give it bounds that hold a whole number, and "
+                f"lie within ±{limit} in {lower.dtype}."
+            )
+    return Integer(lower, upper)

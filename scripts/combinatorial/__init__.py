@@ -1,0 +1,1 @@
+"""The parts of `benchmark-discrete` and `benchmark-pareto`."""
