@@ -1,6 +1,6 @@
 """Genetic algorithms for JAX: a whole run is one compiled program."""
 
-from jaxga import operators, plot, presets, problems, refine, spaces, stop
+from jaxga import fronts, operators, plot, presets, problems, refine, spaces, stop
 from jaxga._blackbox import blackbox
 from jaxga._objective import Evaluation, Objective
 from jaxga._status import Status
@@ -10,7 +10,7 @@ from jaxga.algorithms._noisy import Noisy
 from jaxga.algorithms._restarts import *  # noqa: F403
 from jaxga.driver._history import History
 from jaxga.driver._minimize import maximize, minimize
-from jaxga.driver._pareto import *  # noqa: F403
+from jaxga.driver._pareto import pareto
 from jaxga.driver._replicate import replicate
 from jaxga.driver._result import Result
 from jaxga.driver._study import compare, summarize
@@ -29,9 +29,11 @@ __all__ = [
     "Table",
     "blackbox",
     "compare",
+    "fronts",
     "maximize",
     "minimize",
     "operators",
+    "pareto",
     "plot",
     "presets",
     "problems",

@@ -16,6 +16,8 @@ class History(eqx.Module):
 
     Under `jit` or `vmap` the length is fixed by the budget, and a run that stopped early repeats
     its last entry. No entry is NaN: where no value is finite, `best` and `mean` are infinite.
+    With several objectives, `best`, `mean` and `std` have a column for each, and `best` is its
+    least value among the population's most feasible members.
 
     Attributes:
         best: The value of the best individual so far.
@@ -37,9 +39,17 @@ class History(eqx.Module):
 def observe(state: State, statistics: Callable[[State], PyTree] | None) -> History:
     """The entry for the present generation."""
     best, costs = state._told(state._champion), state.members.cost
-    mean, deviation = _moments(costs.ravel())
+    if state.members.objectives is None:
+        least, (mean, deviation) = _nan_to_inf(best.cost), _moments(costs.ravel())
+    else:
+        members = state._flat_members()
+        values, violation = members.objectives, _nan_to_inf(members.violation)
+        assert values is not None
+        eligible = (violation == violation.min())[:, None]
+        least = jnp.where(eligible, _nan_to_inf(values), jnp.inf).min(axis=0)
+        mean, deviation = jax.vmap(_moments, in_axes=1)(values)
     return History(
-        best=state._signed(_nan_to_inf(best.cost)),
+        best=state._signed(least),
         mean=state._signed(mean),
         std=deviation,
         nfev=state.nfev,

@@ -40,6 +40,7 @@ def minimize(
     eq: Callable[..., Any] | None = None,
     constraints: Any = (),
     eq_tolerance: float = 1e-4,
+    integrality: Any = None,
     repair: Callable[..., Any] | None = None,
     generations: int | None = None,
     max_evals: int | None = None,
@@ -72,6 +73,8 @@ def minimize(
         eq: Constraints `eq(x, *args) == 0`, likewise.
         constraints: SciPy's `LinearConstraint` and `NonlinearConstraint`, one or several.
         eq_tolerance: An equality holds where its absolute value is at most this.
+        integrality: As in SciPy, a flag for each variable of a real space. Those marked take only
+            whole numbers, though `x` stays one vector of floats.
         repair: `repair(x, *args)`, the candidate to evaluate and store in place of `x`.
         generations: The most generations to breed after the first population.
         max_evals: The most that `nfev + njev` may reach. Both limits count from the run's start,

@@ -27,6 +27,7 @@ from jaxga.driver._history import History
 from jaxga.problems import Problem
 from jaxga.refine import AbstractRefiner, Auto
 from jaxga.spaces import AbstractSpace, as_space
+from jaxga.spaces._integrality import with_integrality
 from jaxga.stop import AbstractRule
 
 
@@ -61,6 +62,7 @@ def make_plan(
     algorithm: Any,
     ineq: Any,
     eq: Any,
+    integrality: Any,
     generations: Any,
     max_evals: Any,
     rules: tuple[AbstractRule, ...],
@@ -80,6 +82,8 @@ def make_plan(
         fun, ineq, eq = fun.fun, _only("ineq", ineq, fun.ineq), _only("eq", eq, fun.eq)
     objective = Objective(fun, ineq=ineq, eq=eq, **evaluation)
     check_black_boxes((fun, ineq, eq, objective.repair), objective.args, objective.batched)
+    if integrality is not None and space is not None:
+        space = with_integrality(space, integrality)
     space = _read_space(space, resume, maximize)
     given = read_x0(x0, space)
     record: Record | None = None if resume is None else resume._record

@@ -12,11 +12,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, PyTree
+from jaxtyping import Array
 
 from jaxga import _random
 from jaxga._host import calls_host
 from jaxga._memory import check_memory, tree_bytes
+from jaxga._objective import Objective
 from jaxga._population import concatenate, take
 from jaxga._settings import as_count, check_count
 from jaxga._status import Status
@@ -28,10 +29,12 @@ from jaxga.driver import _engine
 from jaxga.driver._checkpoint import read_path
 from jaxga.driver._loop import padded
 from jaxga.driver._minimize import execute, minimize, solve
+from jaxga.driver._pareto import for_several_objectives, with_front
 from jaxga.driver._plan import Plan, make_plan
 from jaxga.driver._progress import new_bar
 from jaxga.driver._result import Result
 from jaxga.driver._watch import Watch
+from jaxga.spaces import AbstractSpace
 
 # A batch leaves the rest of the memory to the objective and to the finished runs.
 _MEMORY_SHARE = 0.25
@@ -88,9 +91,19 @@ def replicate(
     )
     watch, rules = Watch.read(stop, progress, callback, checkpoint)
     keys = _split(key, runs)
-    plan = make_plan(**arguments, rules=rules, resume=_first_of(resume, runs))
+    first = _first_of(resume, runs)
+    plan = make_plan(**arguments, rules=rules, resume=first)
     watch.refuse_trace((plan, keys, resume))
-    black_box, entry = jax.eval_shape(lambda: _probe(plan))
+    # An iterator of bounds can be read only once.
+    arguments |= {"space": plan.space, "integrality": None}
+    count = plan.run.algorithm._sizes(plan.space).first
+    black_box, values = jax.eval_shape(lambda: _probe(plan.run.objective, plan.space, count))
+    if values.ndim > 1:
+        if maximize:
+            raise ValueError("maximize is True, but fun has several objectives. Negate them.")
+        arguments = for_several_objectives(arguments | {"stop": stop})
+        del arguments["stop"]
+        plan = make_plan(**arguments, rules=rules, resume=first)
 
     def alone(index: int) -> Result:
         path = None if checkpoint is None else read_path(checkpoint) / f"run-{index}.npz"
@@ -98,7 +111,7 @@ def replicate(
         result = solve(**arguments, **own, stop=stop, progress=False, callback=callback)
         if not is_traced(result) and result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
-        return result
+        return with_front(result) if plan.run.vector else result
 
     needs_python = set(watch.names) - {"progress"} or black_box.size
     if needs_python and mesh is not None:
@@ -109,12 +122,12 @@ def replicate(
     if needs_python:
         return _stack(_collect(alone, range(runs), progress))
 
-    size = _batch_size(plan, entry, runs, batch_size, mesh)
+    size = _batch_size(plan, runs, batch_size, mesh)
     line = as_line(mesh)
 
-    def batch(first: int) -> Result:
+    def batch(start: int) -> Result:
         # Filling up the last batch saves compiling a second program.
-        rows = np.minimum(np.arange(first, first + size), runs - 1)
+        rows = np.minimum(np.arange(start, start + size), runs - 1)
         inputs = (keys, resume) if size == runs else _rows((keys, resume), rows)
         return _together(plan, line, *inputs)
 
@@ -140,20 +153,26 @@ def _first_of(resume: Any, runs: int) -> Any:
 
 
 @compiled
-def _probe(plan: Plan) -> tuple[Array, PyTree]:
-    """In its shapes: whether the objective calls back to Python, and one entry of the history."""
+def _probe(objective: Objective, space: AbstractSpace, count: int) -> tuple[Array, Array]:
+    """For their shapes: an array that is empty unless the objective calls Python, and values."""
 
-    def start(key: Array) -> PyTree:
-        return _engine.start(plan.run, key, plan.space, plan.given, plan.maximize)[1]
+    def evaluate(key: Array) -> Array:
+        found, _ = objective._evaluate(
+            space.decode(space.sample(key, count)), space, key, jnp.int32(0)
+        )
+        return jnp.asarray(found.fun)
 
-    key = jnp.zeros(2, jnp.uint32)
-    return jnp.zeros(int(calls_host(start, key))), start(key)
+    key = jax.random.key(0)
+    return jnp.zeros(int(calls_host(evaluate, key))), evaluate(key)
 
 
-def _batch_size(plan: Plan, entry: PyTree, runs: int, most: int | None, mesh: Mesh | None) -> int:
+def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> int:
     """The runs of one batch on all devices together, such that the batches are equal."""
     devices, limit = 1 if mesh is None else mesh.size, plan.run.memory_limit
-    sizes = plan.run.algorithm._sizes(plan.space)
+    sizes, key = plan.run.algorithm._sizes(plan.space), np.zeros(2, np.uint32)
+    _, entry = jax.eval_shape(
+        lambda: _engine.start(plan.run, key, plan.space, plan.given, plan.maximize)
+    )
     member = tree_bytes(plan.space._genome_shape()) + _BYTES_BESIDE_GENES
     kept = sizes.members * member + (plan.generations + 1) * tree_bytes(entry)
     check_memory(f"runs: keeping {runs:,} results", runs * kept // devices, limit)
@@ -169,7 +188,8 @@ def _batch_size(plan: Plan, entry: PyTree, runs: int, most: int | None, mesh: Me
 @compiled
 def _together(plan: Plan, mesh: Mesh | None, keys: Array, resume: State | None) -> Result:
     def one(plan: Plan, key: Array, resume: State | None) -> Result:
-        return execute(plan, key, resume and resume._replace(space=plan.space), Watch())
+        result = execute(plan, key, resume and resume._replace(space=plan.space), Watch())
+        return with_front(result) if plan.run.vector else result
 
     return on_each_island(mesh, one, plan, keys, resume)
 

@@ -155,7 +155,7 @@ def test_a_process_pool_gives_values_and_exceptions(x64):
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
         values = jax.vmap(blackbox(scipy.optimize.rosen, map=pool.map))(POINTS)
         np.testing.assert_array_equal(values, scipy.optimize.rosen(POINTS.T))
-        with pytest.raises(ValueError, match="x = -1.0"):
+        with pytest.raises(ValueError, match="at x = -1"):
             blackbox(math.sqrt, map=pool.map)(-1.0)
 
 

@@ -1,0 +1,110 @@
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxga
+from jaxga.spaces import Real
+from tests.workflow.support import BOX, GA, run, sphere
+
+
+def test_a_network_in_chunks_with_extra_outputs_and_statistics():
+    network = eqx.nn.MLP(1, "scalar", 3, 1, key=jax.random.key(0))
+    weights, rest = eqx.partition(network, eqx.is_array)
+    inputs, sizes = np.linspace(-1, 1, 9)[:, None], set()
+
+    def errors(weights):
+        return jax.vmap(eqx.combine(weights, rest))(inputs) - abs(inputs[:, 0])
+
+    def loss(many):
+        found = jax.vmap(errors)(many)
+        sizes.add(len(found))
+        return jaxga.Evaluation(jnp.mean(found**2, axis=1), aux={"errors": found})
+
+    result = jaxga.minimize(
+        loss,
+        Real(-2, 2, like=weights),
+        key=0,
+        algorithm=GA,
+        generations=200,
+        x0=weights,
+        batched=True,
+        chunk_size=8,
+        statistics=lambda state: {"worst": state.population.fun.max()},
+    )
+    assert sizes == {8, 4}
+    assert jax.tree.structure(result.x) == jax.tree.structure(weights)
+    assert result.fun < 0.01 < result.history.best[0]
+    expected = jax.jit(jax.vmap(errors))(result.population.x)
+    np.testing.assert_allclose(result.population.aux["errors"], expected, atol=1e-5)
+    assert result.fun == pytest.approx(np.mean(np.square(result.aux["errors"])), rel=1e-5)
+    assert result.history.statistics["worst"].shape == (201,)
+    assert result.history.statistics["worst"][-1] == result.population.fun.max()
+
+
+@pytest.mark.parametrize("on_host", [False, True])
+def test_the_result_is_a_constant_under_grad(on_host):
+    def cost(x, centre):
+        return np.sum((x - centre) ** 2) + centre**2
+
+    def least(centre):
+        fun = jaxga.blackbox(cost) if on_host else cost
+        result = jaxga.minimize(fun, BOX, key=0, args=centre, algorithm=GA, generations=100)
+        return cost(result.x, centre) + result.fun + result.x.sum()
+
+    # Only the first term counts, and by the envelope theorem its slope is that of centre**2.
+    assert jax.jit(jax.grad(least))(1.5) == pytest.approx(3, abs=0.2)
+
+
+def test_rates_are_swept_by_vmap():
+    def best(rate):
+        mutation = jaxga.operators.PolynomialMutation(gene_rate=rate)
+        return run(algorithm=jaxga.GA(20, crossover=none, mutation=mutation)).history.best
+
+    none = jaxga.operators.NoCrossover()
+    frozen, moving = jax.vmap(best)(jnp.array([0.0, 0.5]))
+    assert frozen[-1] == frozen[0] == moving[0] > moving[-1]
+
+
+def noisy_sphere(x, noise, *, key):
+    return sphere(x, 1.0) + noise * jax.random.normal(key)
+
+
+def noisy_runs(noise):
+    call = {"key": 0, "runs": 32, "args": noise, "algorithm": jaxga.GA(40), "generations": 100}
+    runs = jaxga.replicate(noisy_sphere, BOX, with_key=True, **call)
+    return runs, np.sum((np.asarray(runs.x) - 1) ** 2, axis=1)
+
+
+def test_a_noisy_result_is_not_the_luckiest_draw():
+    runs, true = noisy_runs(1.0)
+    # The luckiest of 4,000 draws would be some 3.5 deviations too good.
+    assert abs(np.mean(runs.fun - true)) < 0.4
+    assert np.median(true) < 0.15
+    np.testing.assert_array_equal(runs.nfev, 40 + 100 * (40 + 3 * 2))
+
+
+def test_the_elite_takes_fresh_values():
+    runs, _ = noisy_runs(1.0)
+    members = jax.device_get(runs.state.members)
+    # An elite that kept its luck would live for dozens of generations.
+    assert np.median(100 - members.birth.min(axis=1)) <= 2
+
+
+def test_without_noise_the_result_keeps_up_with_the_search():
+    runs, true = noisy_runs(0.0)
+    np.testing.assert_allclose(runs.fun, true, rtol=1e-3, atol=1e-9)
+    assert np.median(true) < 1e-4
+
+
+def test_noisy_works_around_islands_and_leaves_out_failed_draws():
+    def flaky(x, *, key):
+        return jnp.where(jax.random.bernoulli(key, 0.3), jnp.nan, -sphere(x, 1.0))
+
+    algorithm = jaxga.Noisy(jaxga.Islands(jaxga.GA(10), 2), count=3)
+    result = jaxga.maximize(flaky, BOX, key=0, algorithm=algorithm, generations=80, with_key=True)
+    assert np.isfinite(result.history.best).all()
+    assert result.fun == pytest.approx(-sphere(result.x, 1.0).item(), rel=1e-3)
+    assert result.fun > -0.05
+    assert result.nfev == 20 + 80 * 29

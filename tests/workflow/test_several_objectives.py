@@ -1,0 +1,35 @@
+import jax
+import numpy as np
+
+import jaxga
+from tests.workflow.support import assert_same
+
+SPACE = jaxga.spaces.Real(-2, 2, like={"a": 0.0, "b": 0.0})
+CALL = {"algorithm": jaxga.presets.nsga2(12), "generations": 6}
+
+
+def costs(x):
+    return [x["a"] ** 2 + x["b"] ** 2, (x["a"] - 1) ** 2]
+
+
+def test_a_black_box_is_checkpointed_and_replicated(tmp_path):
+    def simulate(x):
+        calls.append(x)
+        return costs(x)
+
+    calls, key = [], jax.random.split(jax.random.key(0), 2)[1]
+    box = jaxga.blackbox(simulate, shape=2)
+    jaxga.replicate(box, SPACE, key=0, runs=2, checkpoint=tmp_path, **CALL | {"generations": 2})
+    runs = jaxga.replicate(box, SPACE, key=0, runs=2, checkpoint=tmp_path, **CALL)
+    assert runs.nfev.sum() == len(calls)
+    alone = jaxga.pareto(box, SPACE, key=key, progress=True, **CALL)
+    assert_same(alone.fun, np.unique(runs.fun[1], axis=0))
+    assert_same(alone.history.best[-1], alone.fun.min(axis=0))
+
+
+def test_vectorised_runs_each_have_their_front():
+    runs = jaxga.replicate(costs, SPACE, key=0, runs=3, **CALL)
+    assert runs.fun.shape == (3, 12, 2)
+    np.testing.assert_allclose(runs.fun, np.stack(costs(runs.x), axis=-1), atol=1e-6)
+    for front, members in zip(np.asarray(runs.fun), np.asarray(runs.population.fun), strict=True):
+        assert not (members[:, None] < front[None]).all(axis=-1).any()

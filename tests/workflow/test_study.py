@@ -1,0 +1,110 @@
+import dataclasses
+import math
+import statistics
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxga
+from jaxga import Status, compare, summarize
+from tests.workflow.support import replicate, run
+
+STOP = jaxga.stop.Target(0.05)
+
+
+def made_up(best, fun=None, violation=0.0, maximize=False):
+    """Runs with these best values after 10, 20, ... evaluations, and 5 more for polishing."""
+    best = np.array(best, np.float32).reshape(len(best), -1)
+    fun = best[:, -1] if fun is None else np.array(fun, np.float32)
+    violation = np.broadcast_to(np.float32(violation), fun.shape)
+    counts = np.broadcast_to(10 * np.arange(1, best.shape[1] + 1), best.shape)
+    history = jaxga.History(best, best, best, counts, violation[:, None] + 0 * counts, None)
+    state = run().state
+    state = state._replace(_maximize=maximize, _record=state._record._replace(history=history))
+    status = np.where((violation == 0) & np.isfinite(fun), Status.GENERATIONS, Status.INFEASIBLE)
+    values = {"fun": fun, "violation": violation, "status": status, "nfev": counts[:, -1] + 5}
+    return dataclasses.replace(run(), state=state, **values)
+
+
+def row(table):
+    return {name: column[0] for name, column in table.items()}
+
+
+def test_the_summary_of_real_runs():
+    runs = replicate(stop=STOP)
+    summary = row(summarize(runs, target=0.05))
+    for name, values in (("fun", runs.fun.tolist()), ("nfev", runs.nfev.tolist())):
+        assert summary[f"{name}_mean"] == pytest.approx(statistics.mean(values))
+        assert summary[f"{name}_std"] == pytest.approx(statistics.stdev(values))
+        assert summary[f"{name}_median"] == pytest.approx(statistics.median(values))
+        assert summary["fun_best" if name == "fun" else "nfev_min"] == min(values)
+    hits = int(np.sum(runs.status == Status.TARGET))
+    assert summary["success_rate"] == hits / 4
+    assert summary["expected_nfev"] == runs.nfev.sum().item() / hits
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_expected_evaluations_count_until_the_target(sign):
+    best = sign * np.array([[5, 1, 0], [5, 4, 3], [5, 4, 3], [0, 0, 0]])
+    runs = made_up(best, sign * np.array([0, 0.5, 3, 0]), [0, 0, 0, 1], maximize=sign < 0)
+    summary = row(summarize(runs, target=sign, confidence=0.9))
+    # One run gets there at 20 and one by polishing; one never does, and one is infeasible.
+    assert summary["expected_nfev"] == (20 + 35 + 35 + 35) / 2
+    assert (summary["failed"], summary["fun_best"], summary["fun_median"]) == (1, 0, sign * 0.5)
+    assert summary["success_low"] == pytest.approx(stats.beta.ppf(0.05, 2, 3))
+    assert summary["success_high"] == pytest.approx(stats.beta.ppf(0.95, 3, 2))
+
+
+def test_runs_that_all_fail_have_a_summary():
+    summary = row(summarize(made_up([np.nan]), target=0))
+    assert math.isnan(summary["fun_mean"])
+    assert (summary["failed"], summary["expected_nfev"]) == (1, math.inf)
+
+
+def test_the_comparison_is_scipys_test_with_holms_correction():
+    values = np.random.default_rng(0).normal([[0], [1], [0.2]], size=(3, 15)).astype(np.float32)
+    table = compare(dict(zip("abc", map(made_up, values), strict=True)))
+    assert (table["first"], table["second"]) == (list("aab"), list("bcc"))
+    pairs = [(values[0], values[1]), (values[0], values[2]), (values[1], values[2])]
+    assert table["p_value"] == pytest.approx([stats.mannwhitneyu(*pair).pvalue for pair in pairs])
+    assert table["win_rate"] == pytest.approx([np.mean(a[:, None] < b) for a, b in pairs])
+    low, middle, high = sorted(table["p_value"])
+    assert 3 * low < 2 * middle < high
+    assert sorted(table["p_adjusted"]) == pytest.approx([3 * low, 2 * middle, high])
+    assert np.argsort(table["p_adjusted"]).tolist() == np.argsort(table["p_value"]).tolist()
+
+
+def test_the_comparison_ranks_feasibility_then_speed_to_the_target():
+    plain, quick, slow = made_up([5, 6]), made_up([[1, 1]] * 2), made_up([[9, 0]] * 2)
+    assert compare({"a": plain, "b": made_up([0, np.nan], violation=1)})["win_rate"] == [1]
+    assert compare({"a": quick, "b": slow})["win_rate"] == [0]
+    assert compare({"a": quick, "b": slow}, target=1)["win_rate"] == [1]
+    assert row(compare({"a": quick, "b": quick}))["p_value"] == 1
+
+
+def test_a_table_prints_upright_or_turned(monkeypatch):
+    table = jaxga.Table(name=["one", "two"], mean=[0.25, math.nan], evaluations=[123456.7, 3.0])
+    monkeypatch.setenv("COLUMNS", "80")
+    assert str(table) == "name  mean  evaluations\none   0.25       123457\ntwo      -            3"
+    table["deviation"] = [1.0, 2.0]
+    monkeypatch.setenv("COLUMNS", "30")
+    assert str(table).splitlines()[1].split() == ["mean", "0.25", "-"]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: summarize(run()), r"shape \(\)"),
+        (lambda: summarize([1, 2]), "results is a list"),
+        (lambda: summarize(made_up([1]), confidence=95), "confidence is 95"),
+        (lambda: summarize(made_up([1]), target=np.nan), "target is nan"),
+        (lambda: jax.eval_shape(summarize, made_up([1])), "traced"),
+        (lambda: compare({"a": made_up([1])}), "two or more"),
+        (lambda: compare({"a": made_up([1]), "b": made_up([1], maximize=True)}), "mixes"),
+    ],
+)
+def test_mistakes_are_named(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
