@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -17,13 +18,12 @@ from jaxga._tracing import is_traced
 
 def array(name: str, value: Any) -> Any:
     """Numbers as an array: NumPy's unless they are traced, so that `jit` leaves them readable."""
-    if not hasattr(value, "dtype"):
-        # Ragged rows stay as they are, and are refused below.
-        with contextlib.suppress(TypeError, ValueError):
-            value = (jnp if is_traced(value) else np).asarray(value)
-    if not hasattr(value, "dtype") or value.dtype.kind not in "biuf":
-        raise TypeError(f"{name} is {value!r}. Pass numbers, in rows of one length.")
-    return value
+    with contextlib.suppress(TypeError, ValueError):
+        module = jnp if is_traced(value) else np
+        found = value if isinstance(value, jax.Array) else module.asarray(value)
+        if found.dtype.kind in "biuf":
+            return found
+    raise TypeError(f"{name} is {value!r}. Pass numbers, in rows of one length.")
 
 
 def omitted(value: Any) -> bool:

@@ -107,7 +107,7 @@ def GA(
         if not read.omitted(given[name])
     }
     keeps = read.switch("GA: elite", elite, _SWITCH, 1)
-    if (succession := read.whole("GA: best", best, 1)) > 2:
+    if (succession := read.whole("GA: best", best, 1, 0)) not in (1, 2):
         raise ValueError(f"GA: best is {best!r}. Pass 1 (best of a family) or 2 (children).")
     size = read.whole("GA: n_pop", n_pop, 100, 2 + 2 * keeps)
     algorithm = presets.umga(size, elite=bool(keeps), best_of_family=succession == 1, **settings)

@@ -49,8 +49,8 @@ class Setting(NamedTuple):
 def algorithm(size: int, setting: Setting, selecting: Any, crossing: Any, mutating: Any) -> GA:
     """The GA for three pairs of `ga`'s arguments, each the functions and their parameters."""
     selection = _selection(*selecting)
-    crossovers = _operators("xOver", *crossing, setting)
-    mutations = _operators("mut", *mutating, setting)
+    crossovers = _operators(setting, "xOver", *crossing)
+    mutations = _operators(setting, "mut", *mutating)
     if setting.space.kind == "binary":
         return dataclasses.replace(
             presets.gaot_binary(size, selection=selection),
@@ -76,7 +76,7 @@ def _selection(selectFN: Any, selectParams: Any) -> Any:
     return _tables.selection(chosen, f"ga: selectParams of {chosen}", row)
 
 
-def _operators(kind: str, names: Any, params: Any, setting: Setting) -> list[tuple[Any, int]]:
+def _operators(setting: Setting, kind: str, names: Any, params: Any) -> list[tuple[Any, int]]:
     """Each operator of one kind, and how often it acts."""
     names = _DEFAULT_NAMES[setting.space.kind][kind] if unnamed(names) else names
     names = names.split() if isinstance(names, str) else names

@@ -114,10 +114,10 @@ def _reinsert(
     key: Array, parents: Any, children: Any, groups: int, by_fitness: int, rate: float
 ) -> tuple[Array, Array]:
     dtype = jnp.result_type(parents[0], children[0])
-    both = [_grouped(rows.astype(dtype), costs, groups) for rows, costs in (parents, children)]
+    old, new = (_grouped(rows.astype(dtype), costs, groups) for rows, costs in (parents, children))
     replacement = ops.Reinsertion(rate, "worst" if by_fitness else "uniform")
     keys = _random.split(key, groups)
-    return _joined(jax.vmap(lambda *parts: replacement(*parts, _context()))(keys, *both))
+    return _joined(jax.vmap(replacement, (0, 0, 0, None))(keys, old, new, _context()))
 
 
 @compiled
