@@ -129,8 +129,12 @@ def to_uniform(first: Array, second: Array, dtype: DTypeLike = float) -> Float[A
 def normal(
     key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float, stream: ArrayLike = 0
 ) -> Float[Array, "..."]:
-    """Standard normal, by inverting the distribution function."""
-    unit = uniform(key, shape, dtype, stream)
+    """Standard normal."""
+    return to_normal(uniform(key, shape, dtype, stream))
+
+
+def to_normal(unit: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The result of `uniform` as standard normal numbers, by inverting their distribution."""
     # Half a step keeps the argument off -1 and makes its grid symmetric.
     return math.sqrt(2) * lax.erf_inv(2 * unit - 1 + float(jnp.finfo(unit.dtype).epsneg))
 

@@ -16,6 +16,7 @@ from jaxga._tracing import choose, constant
 from jaxga.algorithms._state import State
 from jaxga.refine import AbstractRefiner
 from jaxga.spaces import AbstractSpace, Mixed
+from jaxga.spaces._integrality import PartlyInteger
 
 # One evaluation with its gradient, one trial point, and the evaluation of what is stored.
 LEAST_ALLOWANCE = 4
@@ -109,7 +110,7 @@ class Evaluator(eqx.Module):
 
 def has_real_part(space: AbstractSpace) -> bool:
     """Whether a refiner has any variable to move."""
-    if isinstance(space, Mixed):
+    if isinstance(space, Mixed | PartlyInteger):
         return any(map(has_real_part, space.parts.values()))
     return space.relaxed() is not None
 
@@ -128,6 +129,9 @@ Vector = Float[Array, " variables"]
 
 def _real_part(space: Any, x: PyTree) -> tuple[Vector, Vector, Vector, Callable[[Vector], PyTree]]:
     """The real variables of `x` as a vector, its bounds, and the way back to a whole candidate."""
+    if isinstance(space, PartlyInteger):
+        start, lower, upper, build = _real_part(space.mixed, space.split(x))
+        return start, lower, upper, lambda vector: space.join(build(vector))
     if not isinstance(space, Mixed):
         box = space.relaxed()
         return box.encode(x), *box.bounds, box.decode

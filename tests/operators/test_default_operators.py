@@ -71,6 +71,13 @@ def test_polynomial_steps_follow_the_bounded_distribution(precision, eta, gene, 
     assert stats.kstest(steps[steps != 0], distribution).pvalue > LEVEL
 
 
+def test_an_asymmetric_polynomial_step_leaves_a_bound():
+    operator, context = ops.PolynomialMutation(5, symmetric=False), ops.Context([(0, 1)])
+    steps = np.asarray(apply(operator, jnp.zeros((5000, 1)), context), float)
+    assert stats.binomtest(int((steps > 0).sum()), 5000).pvalue > LEVEL
+    assert stats.kstest(steps[steps > 0], stats.beta(1, 6).cdf).pvalue > LEVEL
+
+
 def mutated(operator, generation=0):
     context = ops.Context(Real(0, 1, shape=40), generation)
     return np.asarray(apply(operator, jnp.full((5000, 40), 0.5), context) != 0.5)

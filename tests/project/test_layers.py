@@ -9,12 +9,13 @@ LAYERS = {
     "problems": 2,
     "operators": 2,
     "refine": 2,
+    "fronts": 3,
     "algorithms": 3,
     "stop": 4,
     "presets": 4,
     "driver": 5,
     "plot": 6,
-    "toolboxes": 6,
+    "toolboxes": 7,
 }
 
 

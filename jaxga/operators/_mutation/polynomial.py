@@ -5,7 +5,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga._settings import Rate, nonnegative, probability
+from jaxga._settings import Rate, flag, nonnegative, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._mutation.sparse import mutate_genes
@@ -22,6 +22,8 @@ class PolynomialMutation(AbstractMutation):
         eta: The larger, the shorter the steps.
         gene_rate: The probability that each gene mutates; by default 1 / genes.
         rate: The probability that a member mutates at all; by default all do.
+        symmetric: If false, d is the distance to the bound that the step heads for, so that a
+            gene can leave a bound. That searches better; true is the published operator.
     """
 
     serves: ClassVar = ("real",)
@@ -29,6 +31,7 @@ class PolynomialMutation(AbstractMutation):
     eta: Rate = nonnegative(20)
     gene_rate: Rate | None = probability(None)
     rate: Rate | None = probability(None)
+    symmetric: bool = flag(True)
 
     def __call__(
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
@@ -40,7 +43,8 @@ class PolynomialMutation(AbstractMutation):
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
             width = high - low
-            room = jnp.minimum(values - low, high - values) / jnp.where(width > 0, width, 1)
+            below = values - low < high - values if self.symmetric else unit <= 0.5
+            room = jnp.where(below, values - low, high - values) / jnp.where(width > 0, width, 1)
             # The formula, rearranged to keep its precision for short steps and near a bound.
             reach = jnp.abs(2 * unit - 1) * jnp.expm1(exponent * jnp.log1p(-room))
             step = -jnp.expm1(jnp.log1p(reach) / exponent) * width
