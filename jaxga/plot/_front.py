@@ -23,7 +23,7 @@ def front(
     """Draw the front that `pareto` found.
 
     Two objectives are drawn as points in the plane, and so are three if `ax` is three-dimensional.
-    Otherwise each point is a line across parallel axes, one for each objective, scaled to its range.
+    Otherwise each point is a line across parallel axes, each scaled to its objective's range.
 
     Args:
         result: One run of `pareto`.

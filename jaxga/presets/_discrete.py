@@ -3,7 +3,10 @@
 from jaxga import operators as ops
 from jaxga.algorithms import GA, AbstractAlgorithm, Memetic
 from jaxga.algorithms._evaluator import has_real_part
+from jaxga.algorithms._portfolio import Portfolio
 from jaxga.algorithms._restarts import Restarts
+from jaxga.operators._defaults import default_mutation
+from jaxga.operators._relaxed import gene_kinds
 from jaxga.presets._pareto import nsga2, nsga3
 from jaxga.refine import Auto
 from jaxga.spaces import AbstractSpace
@@ -14,12 +17,28 @@ __all__ = ["nsga2", "nsga3"]
 def discrete(
     space: AbstractSpace, *, max_evals: int, constrained: bool = False
 ) -> AbstractAlgorithm:
-    """The default algorithm for a discrete or mixed space."""
-    # Few sizes, so that a change of budget seldom compiles again.
-    per_gene = max_evals / space.genes
-    size = 100 if per_gene >= 2000 else 30 if per_gene >= 200 else 10 if max_evals >= 30 else 2
-    algorithm = Restarts(GA(size, replacement=ops.BestOfAll()))
+    """A restarted GA with the space's own operators, in which parents and children compete.
+
+    Where genes have a magnitude, it shares the budget with differential evolution, whose steps
+    follow variables that must change together.
+    """
+    kinds, per_gene = gene_kinds(space), max_evals / space.genes
+    numeric = bool(kinds & {"real", "integer"}) and "permutation" not in kinds
+    # Few sizes, since each is a program to compile.
+    population = 30 if per_gene >= 200 else 10 if max_evals >= 30 else 2
+    if per_gene >= 2000 and not numeric:
+        population = 100
+
+    algorithm: AbstractAlgorithm = Restarts(GA(population, replacement=ops.BestOfAll()))
+    if numeric:
+        differential = GA(
+            population,
+            selection=ops.RoundRobin(),
+            crossover=ops.Relaxed(ops.DifferentialCrossover(eigenbasis=space.genes < population)),
+            mutation=ops.Distinct(default_mutation(space), rate=0),
+            replacement=ops.OneToOne(),
+        )
+        algorithm = Portfolio([Restarts(differential, growth=0), algorithm])
     if constrained and has_real_part(space):
-        # An optimum on a constraint has few better neighbours for variation to find.
         return Memetic(algorithm, Auto(iterations=50), every=25)
     return algorithm

@@ -62,6 +62,5 @@ class _ByObjectives(ops.AbstractReplacement):
 def _survival(population: ops.Population) -> ops.AbstractReplacement:
     if population.objectives is None:
         raise ValueError("fun returned one value. Return a vector, or use jaxga.minimize.")
-    return (
-        ops.CrowdingSurvival() if population.objectives.shape[1] == 2 else ops.DirectionSurvival()
-    )
+    two = population.objectives.shape[1] == 2
+    return ops.CrowdingSurvival() if two else ops.DirectionSurvival()

@@ -20,6 +20,7 @@ from jaxga.operators._permutation.mutation import (
     SwapMutation,
     ThreeSwapMutation,
 )
+from jaxga.operators._relaxed import Relaxed
 
 __all__ = [
     "AdjacentSwapMutation",
@@ -33,6 +34,7 @@ __all__ = [
     "PartiallyMappedCrossover",
     "PerPart",
     "PointOrderCrossover",
+    "Relaxed",
     "ScrambleMutation",
     "ShiftMutation",
     "SwapMutation",
