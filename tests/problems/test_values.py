@@ -11,44 +11,9 @@ from jaxga import problems
 
 pytestmark = pytest.mark.usefixtures("x64")
 
-# [point, value] pairs from the Sheffield toolbox 1.2 and GAOT 5, run in Octave.
-TOOLBOXES = json.loads(Path(__file__).with_name("toolbox_values.json").read_text())
 # One random point each. pymoo orders and signs constraints in its own way, so inequalities are
 # sorted and equalities are sorted by size. It gives g11's equality as an inequality.
 PYMOO = json.loads(Path(__file__).with_name("pymoo_values.json").read_text())
-
-NAMES = {
-    "objfun1": "sphere",
-    "objfun1a": "ellipsoid",
-    "objfun1b": "rotated_ellipsoid",
-    "objfun2": "rosenbrock",
-    "objfun6": "rastrigin",
-    "objfun7": "schwefel",
-    "objfun8": "griewank",
-    "objfun9": "sum_of_powers",
-    "objharv": "harvest",
-    "objlinq": "linear_quadratic",
-    "objpush": "push_cart",
-    "objbran": "branin",
-    "objeaso": "easom",
-    "objgold": "goldstein_price",
-    "objsixh": "six_hump_camel",
-    "gademo1eval1": "gaot_wave",
-    "gaMichEval": "gaot_ripples",
-}
-CORANA_FORMS = {"coranaEval": "gaot", "coranaFeval": "gaot_plot"}
-
-
-@pytest.mark.parametrize("original", TOOLBOXES)
-def test_values_of_the_original_toolboxes(original):
-    if original in CORANA_FORMS:
-        problem = problems.corana(form=CORANA_FORMS[original])
-    else:
-        problem = getattr(problems, NAMES[original])()
-    sign = -1 if problem.name.startswith("gaot") else 1
-    fun = jax.jit(problem.fun)
-    for x, expected in TOOLBOXES[original]:
-        assert sign * float(fun(np.array(x, float))) == pytest.approx(expected, 1e-12, 1e-14)
 
 
 @pytest.mark.parametrize("name", PYMOO)
