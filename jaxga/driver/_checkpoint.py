@@ -126,7 +126,8 @@ class Checkpoint:
         return jax.tree.unflatten(jax.tree.structure(template), leaves)
 
     def _leaf(self, name: str, like: Any) -> Any:
-        array, plain = self._arrays[name], jax.eval_shape(_plain, like) if _is_key(like) else like
+        array: Any = self._arrays[name]
+        plain = jax.eval_shape(_plain, like) if _is_key(like) else like
         if array.dtype.kind == "V" and array.dtype.itemsize == plain.dtype.itemsize:
             # NumPy stores a type that it does not know, such as bfloat16, as bytes.
             array = array.view(plain.dtype)

@@ -9,7 +9,9 @@ import numbers
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
+from jax.sharding import Mesh
 
 Description = dict[str, Any]
 
@@ -19,8 +21,8 @@ def describe(value: Any, name: str) -> Description:
     if value is None or isinstance(value, str):
         return {name: value}
     if eqx.is_array(value) or isinstance(value, numbers.Real):
-        array = np.asarray(value)
-        return {name: array.tolist()} if array.dtype.kind in "biuf" else {}
+        plain = getattr(jnp.result_type(value), "kind", None) in ("b", "i", "u", "f")
+        return {name: np.asarray(value).tolist()} if plain else {}
     if isinstance(value, dict):
         label, parts = "parts " + ", ".join(sorted(map(str, value))), value
     elif isinstance(value, list | tuple):
@@ -30,7 +32,7 @@ def describe(value: Any, name: str) -> Description:
         label = type(value).__name__
         parts = {field: getattr(value, field) for field in fields if not field.startswith("_")}
     else:
-        return {name: "a function"} if callable(value) and not hasattr(value, "devices") else {}
+        return {name: "a function"} if callable(value) and not isinstance(value, Mesh) else {}
     described = {name: label}
     for part, content in parts.items():
         described |= describe(content, f"{name}.{part}")

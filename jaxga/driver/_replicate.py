@@ -38,7 +38,7 @@ from jaxga.spaces import AbstractSpace
 
 # A batch leaves the rest of the memory to the objective and to the finished runs.
 _MEMORY_SHARE = 0.25
-# On a CPU, a batch with more genes than this falls out of the cache and gains nothing.
+# On a CPU, a batch with more genes than this gains no speed.
 _CPU_GENES = 2**18
 
 
@@ -169,9 +169,9 @@ def _probe(objective: Objective, space: AbstractSpace, count: int) -> tuple[Arra
 def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> int:
     """The runs of one batch on all devices together, such that the batches are equal."""
     devices, limit = 1 if mesh is None else mesh.size, plan.run.memory_limit
-    sizes, key = plan.run.algorithm._sizes(plan.space), np.zeros(2, np.uint32)
+    sizes = plan.run.algorithm._sizes(plan.space)
     _, entry = jax.eval_shape(
-        lambda: _engine.start(plan.run, key, plan.space, plan.given, plan.maximize)
+        lambda: _engine.start(plan.run, _random.key_data(0), plan.space, plan.given, plan.maximize)
     )
     member = tree_bytes(plan.space._genome_shape()) + _BYTES_BESIDE_GENES
     kept = sizes.members * member + (plan.generations + 1) * tree_bytes(entry)
@@ -224,7 +224,7 @@ def _collect(make: Callable[[int], Result], starts: range, progress: bool) -> li
 @contextlib.contextmanager
 def _counting(runs: int, shown: bool) -> Iterator[Callable[[int], Any]]:
     with new_bar(runs, "run") if shown else contextlib.nullcontext() as bar:
-        yield bar.update if shown else lambda _: None
+        yield bar.update if bar is not None else lambda _: None
 
 
 def _stack(results: list[Result]) -> Result:

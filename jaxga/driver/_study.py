@@ -18,8 +18,8 @@ from jaxga.driver._table import Table
 class _Runs(NamedTuple):
     """What the statistics need of each run."""
 
-    cost: np.ndarray
-    violation: np.ndarray
+    cost: Any
+    violation: Any
     # 1 when minimising, -1 when maximising.
     sign: int
     usable: np.ndarray

@@ -55,7 +55,7 @@ class Watch:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback is {callback!r}. Pass a function of the state.")
         rules = _as_rules(stop)
-        limits = [rule.seconds for rule in rules if isinstance(rule, Time)]
+        limits: list[Any] = [rule.seconds for rule in rules if isinstance(rule, Time)]
         used = {
             "checkpoint": checkpoint is not None,
             "progress": progress,

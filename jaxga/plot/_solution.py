@@ -72,9 +72,10 @@ def landscape(
     if infeasible.any():
         ax.contourf(*grid, infeasible, [0.5, 1.5], colors="w", alpha=0.5, hatches=["//"])
     dots: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.5, "clip_on": False, "zorder": 3}
-    ax.scatter(*coordinates(result.population.x), 18, "white", label="population", **dots)
-    best = coordinates(jax.tree.map(lambda leaf: leaf[None], result.x))
-    ax.scatter(*best, 160, "red", marker="*", label="best", **dots)
+    across, up = coordinates(result.population.x)
+    ax.scatter(across, up, 18, "white", label="population", **dots)
+    across, up = coordinates(jax.tree.map(lambda leaf: leaf[None], result.x))
+    ax.scatter(across, up, 160, "red", marker="*", label="best", **dots)
     if box._log is not None:
         ax.set_xscale("log" if box._log[chosen[0]] else "linear")
         ax.set_yscale("log" if box._log[chosen[1]] else "linear")
@@ -86,8 +87,8 @@ def landscape(
 def _shade(ax: "Axes", grid: np.ndarray, values: Any, maximize: bool) -> None:
     from matplotlib.colors import BoundaryNorm
 
-    known = values.compressed()
-    levels = np.unique(np.quantile(known, np.linspace(0, 1, _LEVELS + 1))) if known.size else []
+    known = values.compressed() if values.count() else [0]
+    levels = np.unique(np.quantile(known, np.linspace(0, 1, _LEVELS + 1)))
     if len(levels) > 1:
         colors, norm = "viridis_r" if maximize else "viridis", BoundaryNorm(levels, 256)
         shades = ax.contourf(*grid, values, levels, cmap=colors, norm=norm)

@@ -9,7 +9,8 @@ jax.config.update("jax_num_cpu_devices", 4)
 
 mesh = jax.make_mesh((2, 2), ("rows", "columns"))
 problem = jaxga.problems.sphere(2)
-call = {"algorithm": jaxga.GA(10), "generations": 10, "stop": jaxga.stop.Target(0.1)}
+ga = jaxga.GA(10, crossover=jaxga.operators.NoCrossover())
+call = {"algorithm": ga, "generations": 10, "stop": jaxga.stop.Target(0.1)}
 runs = jaxga.replicate(problem, key=0, runs=8, mesh=mesh, **call)
 assert [shard.data.shape for shard in runs.x.addressable_shards] == [(2, 2)] * 4
 assert len(set(runs.nit.tolist())) > 1

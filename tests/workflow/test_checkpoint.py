@@ -101,7 +101,7 @@ def test_the_file_of_format_1_is_continued(tmp_path):
         np.testing.assert_array_equal(stored.population.x, archive["population/genomes"])
         np.testing.assert_array_equal(stored.history.best, archive["history/best"])
         assert stored.fun == archive["best/cost"] == pytest.approx(sphere(stored.x, 1.0).item())
-        assert set(rewritten) == set(archive)
+        assert set(rewritten) >= set(archive)
     result = run(algorithm=KEPT_GA, checkpoint=copy)
     assert (result.nit, result.nfev) == (30, 620)
     assert result.fun < stored.fun

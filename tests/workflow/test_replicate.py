@@ -82,7 +82,9 @@ def test_maximises_dict_genomes_and_resumes():
         return 3 - jnp.sum(x["a"] ** 2) - x["n"]
 
     space = {"a": CALL["space"], "n": jaxga.spaces.Integer(1, 5)}
-    call = {"key": 0, "runs": 3, "maximize": True, "algorithm": CALL["algorithm"]}
+    # Mutation alone compiles sooner.
+    ga = jaxga.GA(20, crossover=jaxga.operators.NoCrossover())
+    call = {"key": 0, "runs": 3, "maximize": True, "algorithm": ga}
     first = jaxga.replicate(hill, space, generations=5, **call)
     runs = jaxga.replicate(hill, space, generations=60, resume=first.state, **call)
     np.testing.assert_array_equal(runs.history.best[:, :6], first.history.best)
