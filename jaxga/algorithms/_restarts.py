@@ -52,8 +52,8 @@ class Restarts(AbstractWrapper):
     as many generations as that takes. A search has ended when it has
 
     - collapsed: all members tie, or every gene's spread is within `tolerance` of its range;
-    - stalled: its best has not improved for `patience + growth * g` generations, if it began in
-      generation g; or
+    - stalled: its best has not improved for `patience + growth * g` generations, if it began
+      after g generations; or
     - lost: the spread of its costs is below `margin` times its distance from an earlier best.
 
     None of these depends on the objective's offset or scale.

@@ -75,7 +75,7 @@ def measure(name: str, dimension: int, instances: list[int], folder: Path) -> li
     """
     paths = {instance: folder / f"{name}-{dimension}-{instance}.json" for instance in instances}
     missing = [instance for instance, path in paths.items() if not path.exists()]
-    # Ours compiles once for all instances; a peer is slow, so each of its instances is saved at once.
+    # Ours compiles once for all instances. A peer is slow, so each of its instances is saved.
     for group in [missing] if name == OURS else [[instance] for instance in missing]:
         trials = [Trial(number, dimension, each) for each in group for number in FUNCTIONS]
         run_ours(trials) if name == OURS else run_peer(name, trials)
