@@ -8,33 +8,39 @@ from jax.experimental import multihost_utils
 
 import jaxga
 
-address, number, path = f"127.0.0.1:{sys.argv[1]}", int(sys.argv[2]), sys.argv[3]
-jax.config.update("jax_platforms", "cpu")
-jax.distributed.initialize(
-    address,
-    num_processes=2,
-    process_id=number,
-    coordinator_bind_address=address,
-    cluster_detection_method="deactivate",
-    initialization_timeout=120,
-)
 
-mesh = jax.make_mesh((2,), ("devices",))
-problem, ga = jaxga.problems.sphere(2), jaxga.GA(6, crossover=jaxga.operators.NoCrossover())
-call = {"key": 0, "algorithm": jaxga.Islands(ga, 2, mesh=mesh), "generations": 12}
+def main(address, number, path):
+    jax.config.update("jax_platforms", "cpu")
+    jax.distributed.initialize(
+        address,
+        num_processes=2,
+        process_id=number,
+        coordinator_bind_address=address,
+        cluster_detection_method="deactivate",
+        initialization_timeout=120,
+    )
+
+    mesh = jax.make_mesh((2,), ("devices",))
+    problem, ga = jaxga.problems.sphere(2), jaxga.GA(6, crossover=jaxga.operators.NoCrossover())
+    call = {"key": 0, "algorithm": jaxga.Islands(ga, 2, mesh=mesh), "generations": 12}
+
+    def only_the_second(state):
+        return number == 1 and state.generation == 5
+
+    cut = jaxga.minimize(problem, checkpoint=path, callback=only_the_second, **call)
+    assert (int(cut.status), int(cut.nit)) == (jaxga.Status.CALLBACK, 5)
+    continued, whole = (
+        jaxga.minimize(problem, checkpoint=path, **call),
+        jaxga.minimize(problem, **call),
+    )
+    np.testing.assert_array_equal(continued.history.mean, whole.history.mean)
+
+    runs = jaxga.replicate(problem, key=0, runs=4, mesh=mesh, algorithm=ga, generations=5)
+    assert [shard.data.shape for shard in runs.x.addressable_shards] == [(2, 2)]
+    values = multihost_utils.process_allgather(runs.fun, tiled=True)
+    assert len(set(values)) == 4
+    assert jaxga.summarize(runs)["fun_best"] == [values.min()]
 
 
-def only_the_second(state):
-    return number == 1 and state.generation == 5
-
-
-cut = jaxga.minimize(problem, checkpoint=path, callback=only_the_second, **call)
-assert (int(cut.status), int(cut.nit)) == (jaxga.Status.CALLBACK, 5)
-continued, whole = jaxga.minimize(problem, checkpoint=path, **call), jaxga.minimize(problem, **call)
-np.testing.assert_array_equal(continued.history.mean, whole.history.mean)
-
-runs = jaxga.replicate(problem, key=0, runs=4, mesh=mesh, algorithm=ga, generations=5)
-assert [shard.data.shape for shard in runs.x.addressable_shards] == [(2, 2)]
-values = multihost_utils.process_allgather(runs.fun, tiled=True)
-assert len(set(values)) == 4
-assert jaxga.summarize(runs)["fun_best"] == [values.min()]
+if __name__ == "__main__":
+    main(f"127.0.0.1:{sys.argv[1]}", int(sys.argv[2]), sys.argv[3])
