@@ -22,6 +22,9 @@ class Candidates(eqx.Module):
     violation: Float[Array, "..."]
     aux: PyTree
 
+    def __repr__(self) -> str:
+        return eqx.tree_pformat(self, short_arrays=False)
+
 
 class Search(NamedTuple):
     """What an algorithm carries from one generation to the next."""

@@ -178,6 +178,14 @@ def test_fresh_functions_do_not_pile_up():
     assert sum(reference() is not None for reference in references) <= 64
 
 
+def test_an_objective_that_closes_over_a_tracer_leaks_nothing():
+    def best(centre):
+        return jaxga.minimize(lambda x: sphere(x, centre), BOX, key=0, algorithm=GA).x
+
+    with jax.checking_leaks():
+        assert jax.eval_shape(best, 1.0).shape == (2,)
+
+
 def test_importing_touches_neither_configuration_nor_device():
     program = """
 import jax
