@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -57,7 +58,7 @@ class Portfolio(AbstractAlgorithm):
         >>> both = Portfolio([GA(20), GA(20, crossover=operators.BlendCrossover())])
     """
 
-    algorithms: tuple[AbstractAlgorithm, ...] = eqx.field(converter=_as_algorithms)
+    algorithms: Sequence[AbstractAlgorithm] = eqx.field(converter=_as_algorithms)
     _: dataclasses.KW_ONLY
     every: ArrayLike = interval(4)
 
@@ -90,7 +91,7 @@ class Portfolio(AbstractAlgorithm):
             *(each._begin(keys[i], first, context) for i, each in enumerate(self.algorithms)),
             strict=True,
         )
-        if not all(eqx.tree_equal(*jax.eval_shape(lambda: (members[0], m))) for m in members):  # noqa: B023
+        if not eqx.tree_equal(*jax.eval_shape(lambda: members)):
             raise ValueError(
                 "Portfolio: the members of algorithms differ in shape or in traits. Give all or "
                 "none of them islands, and likewise a mutation with traits."
@@ -142,22 +143,18 @@ class Portfolio(AbstractAlgorithm):
         pair = jnp.where(wins, memory.queue[1::-1], memory.queue[:2])
         queue = jnp.concatenate([pair[:1], memory.queue[2:], pair[1:]])
         waiting = (*memory.waiting[1:], choose(wins, leading, moved))
-        return Search(
-            choose(wins | ~challenge, moved, leading),
-            _Memory(
-                inner,
-                memory.generations + (jnp.arange(len(numbers)) == turn),
-                *choose(challenge, (queue, waiting), (memory.queue, memory.waiting)),
-                choose(wins, newest, memory.record),
-            ),
-        )
+        queue, waiting = choose(challenge, (queue, waiting), (memory.queue, memory.waiting))
+        generations = memory.generations + (jnp.arange(len(numbers)) == turn)
+        record = choose(wins, newest, memory.record)
+        leading = choose(wins | ~challenge, moved, leading)
+        return Search(leading, _Memory(inner, generations, queue, waiting, record))
 
     def _turn(
         self, search: Search, context: Context
     ) -> tuple[Bool[Array, ""], Int[Array, ""], Population, Context]:
         """Whether the leader rests; and who breeds, with its members and its context."""
         memory = search.memory
-        challenge = jnp.asarray((context.generation + 1) % self.every == 0)
+        challenge = jnp.remainder(context.generation + 1, self.every) == 0
         turn = jnp.where(challenge, memory.queue[1], memory.queue[0])
         members = choose(challenge, memory.waiting[0], search.population)
         return challenge, turn, members, context.replace(generation=memory.generations[turn])

@@ -40,8 +40,13 @@ def default(space: Any, *, max_evals: int, constrained: bool = False) -> Abstrac
     population = (20 if genes <= 12 else 32) if ample else (10 if max_evals >= 30 else 2)
 
     def ga(crossover: ops.AbstractCrossover, replacement: ops.AbstractReplacement) -> GA:
-        slots = {"crossover": crossover, "mutation": ops.NoMutation(), "replacement": replacement}
-        return GA(population, selection=ops.RoundRobin(), **slots)
+        return GA(
+            population,
+            selection=ops.RoundRobin(),
+            crossover=crossover,
+            mutation=ops.NoMutation(),
+            replacement=replacement,
+        )
 
     # A step's length grows as the root of the genes, and takes that much longer to adapt.
     covariance = ops.CovarianceCrossover(scale=min(0.1, genes**-0.5), diagonal=genes > 100)
