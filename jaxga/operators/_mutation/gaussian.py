@@ -1,12 +1,11 @@
 """Gaussian mutation."""
 
-import math
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxga import _random
 from jaxga._settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
@@ -33,12 +32,11 @@ class GaussianMutation(AbstractMutation):
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
         lower, upper = context.space.bounds
-        scale = math.sqrt(2) * context.rate(self.scale, genomes.dtype)
-        half_step = float(jnp.finfo(genomes.dtype).epsneg)
+        scale = context.rate(self.scale, genomes.dtype)
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
-            noise = scale * lax.erf_inv(2 * unit - 1 + half_step)
+            noise = scale * _random.to_normal(unit)
             return jnp.clip(values + noise * (high - low), low, high)
 
         return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)
