@@ -95,7 +95,7 @@ def compiled(function: _Callable) -> _Callable:
         data = [leaf if _is_data(leaf) else None for leaf in leaves]
         keys = tuple(None if _is_data(leaf) else _cache_key(leaf) for leaf in leaves)
         # A kept function may close over a tracer, which JAX's leak checker would report.
-        make = _program.__wrapped__ if jax.config.values["jax_check_tracer_leaks"] else _program
+        make = _program.__wrapped__ if jax.check_tracer_leaks.value else _program
         return make(function, structure, keys)(data)
 
     return cast(_Callable, call)
