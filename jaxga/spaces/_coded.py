@@ -36,7 +36,10 @@ class _Grid(NamedTuple):
 
     def value(self, steps: Array) -> Array:
         """What lies `steps` beyond the anchor."""
-        return _from_scale(self.origin + steps * self.step, self.log_sign)
+        # The minimum changes nothing, but keeps the compiler from fusing the product with the sum
+        # in some kernels and not in others: `encode` and `decode` must round alike.
+        offset = jnp.minimum(steps * self.step, jnp.finfo(steps.dtype).max)
+        return _from_scale(self.origin + offset, self.log_sign)
 
     def steps(self, x: Array) -> Array:
         """The whole number of steps whose `value` is nearest to `x`."""
