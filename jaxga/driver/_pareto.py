@@ -14,7 +14,7 @@ from jaxga.algorithms import Candidates, State
 from jaxga.driver._minimize import minimize, solve, with_arguments_of
 from jaxga.driver._result import Result
 from jaxga.operators._pareto.ranking import front_ranks
-from jaxga.presets._pareto import several_objectives
+from jaxga.presets._pareto import check_several, several_objectives
 from jaxga.spaces import as_space
 from jaxga.stop import Stall, Target, _as_rules
 
@@ -77,8 +77,7 @@ _default = functools.cache(several_objectives)
 
 def with_front(result: Result, *, trim: bool = False) -> Result:
     """`result` of one run, with the front in place of one best point."""
-    if result.state.members.objectives is None:
-        raise ValueError("fun returned one value. Return a vector, or use jaxga.minimize.")
+    check_several(result.state.members)
     front, count = _front(result.state._replace(_record=None))
     if trim and not is_traced(count):
         front = _first_rows(front, int(count))

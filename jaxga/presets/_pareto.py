@@ -13,7 +13,7 @@ def nsga2(population: int = 100) -> GA:
     """NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002), for real variables and two objectives.
 
     Children of SBX also exchange genes, as in the original. The mutation is Gaussian, with steps as
-    long as the original's polynomial ones, because `PolynomialMutation` cannot leave a bound.
+    long as the original's polynomial ones; being clipped, it also reaches a bound exactly.
     For any other space, `GA(replacement=operators.CrowdingSurvival())` is NSGA-II.
     """
     return _on_real_genes(population, ops.CrowdingSurvival())
@@ -60,7 +60,11 @@ class _ByObjectives(ops.AbstractReplacement):
 
 
 def _survival(population: ops.Population) -> ops.AbstractReplacement:
+    return ops.CrowdingSurvival() if check_several(population) == 2 else ops.DirectionSurvival()
+
+
+def check_several(population: ops.Population) -> int:
+    """The number of objectives; raises if there is only one."""
     if population.objectives is None:
         raise ValueError("fun returned one value. Return a vector, or use jaxga.minimize.")
-    two = population.objectives.shape[1] == 2
-    return ops.CrowdingSurvival() if two else ops.DirectionSurvival()
+    return population.objectives.shape[-1]

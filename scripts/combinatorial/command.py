@@ -1,12 +1,10 @@
 """The command line that both benchmarks share."""
 
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 
-def run_studies(
-    parser: argparse.ArgumentParser, studies: Mapping[str, Callable], runs: int
-) -> None:
+def run_studies(parser: argparse.ArgumentParser, studies: dict[str, Callable], runs: int) -> None:
     """Call each study that is named, with all the options."""
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; by default all")
     parser.add_argument("--runs", type=int, default=runs, help="runs for each figure")

@@ -127,12 +127,14 @@ def test_direction_survival_keeps_one_point_a_direction_whatever_the_units():
 
 
 @pytest.mark.parametrize("objectives", [2, 3])
-def test_memory_is_not_quadratic(objectives):
+def test_memory_is_linear(objectives):
     survival = ops.CrowdingSurvival() if objectives == 2 else ops.DirectionSurvival()
 
     def admit(points):
         return survival.admit(ops.Population(points, points[:, 0], objectives=points), CONTEXT)
 
-    n = 50_000
-    program = jax.jit(admit).lower(jax.ShapeDtypeStruct((n, objectives), "float32")).compile()
-    assert program.memory_analysis().temp_size_in_bytes < n * (200 if objectives == 2 else 2500)
+    def memory(n):
+        program = jax.jit(admit).lower(jax.ShapeDtypeStruct((n, objectives), "float32")).compile()
+        return program.memory_analysis().temp_size_in_bytes
+
+    assert memory(51_200) < 11 * memory(5_120)

@@ -100,7 +100,9 @@ def _nearest(points: Points, directions: Array) -> tuple[Int[Array, " n"], Float
 
     def one(point: Array) -> tuple[Array, Array]:
         lengths = jnp.matmul(units, point, precision=lax.Precision.HIGHEST)
-        niche = jnp.argmax(lengths).astype(jnp.int32)
+        # Two plain reductions are several times quicker than `argmax`.
+        index = lax.iota(jnp.int32, len(units))
+        niche = jnp.where(lengths == lengths.max(), index, len(units) - 1).min()
         return niche, jnp.sum((point - lengths[niche] * units[niche]) ** 2)
 
     niche, distance = lax.map(one, points, batch_size=_POINTS_AT_ONCE)

@@ -5,37 +5,40 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxga import _ordering
+from jaxga._fusion import once
 
 Points = Float[Array, "n objectives"]
+# The tier of feasibility, then each objective.
+Table = list[Float[Array, " n"]]
 
 # Up to this many points, all pairs are compared at once. More are compared a block at a time.
 _ALL_PAIRS_LIMIT = 256
 _BLOCK = 64
 
 
-class Keys(NamedTuple):
-    """Any two numbers a point, to be ordered as individuals are: `violation` first."""
-
+class _Scored(NamedTuple):
     violation: Array
     cost: Array
 
 
-def front_ranks(points: Points, violation: Float[Array, " n"]) -> Int[Array, " n"]:
-    """Each point's front, 0 for those that no other dominates."""
+def front_ranks(points: Points, violation: Float[Array, " n"], spared: int = 0) -> Int[Array, " n"]:
+    """Each point's front, 0 for those that no other dominates.
+
+    The last fronts, with up to `spared` points in all, may be left as one.
+    """
     total = points.sum(axis=1)
-    tier, within = _ordering.sort_keys(Keys(violation, total))
+    tier, within = _ordering.sort_keys(_Scored(violation, total))
     failed = jnp.isnan(total) | jnp.isnan(violation)
-    # One column a point, so that comparisons run along contiguous memory.
-    table = jnp.concatenate([tier[None], jnp.where(failed[None], within[None], points.T)])
+    table = [tier, *(jnp.where(failed, within, values) for values in points.T)]
     index = lax.iota(jnp.int32, len(points))
     if len(points) <= _ALL_PAIRS_LIMIT:
-        return _longest_chains(_dominance(table, table), jnp.zeros_like(index))
+        return _peel(list(map(_stored, table)), jnp.zeros_like(index), spared)
     # In lexicographic order, a point can be dominated only by those before it.
-    *columns, rows = lax.sort((*table, index), num_keys=len(table))
-    ranks = (_sweep if points.shape[1] == 2 else _by_blocks)(jnp.stack(columns))
+    *table, rows = lax.sort((*table, index), num_keys=len(table))
+    ranks = (_sweep if points.shape[1] == 2 else _by_blocks)(table)
     return index.at[rows].set(ranks, unique_indices=True)
 
 
@@ -44,9 +47,9 @@ def crowding_distances(points: Points, ranks: Int[Array, " n"]) -> Float[Array, 
     n = len(points)
 
     def gaps(values: Array) -> Array:
-        rows = _ordering.order(Keys(ranks.astype(values.dtype), jnp.nan_to_num(values)))
-        values, fronts = values[rows], ranks[rows]
+        fronts, values, rows = lax.sort((ranks, values, lax.iota(jnp.int32, n)), num_keys=2)
         finite = jnp.isfinite(values)
+        # Extremes do not depend on the order of the writes, so repeated rows are safe on a GPU.
         low = jax.ops.segment_min(jnp.where(finite, values, jnp.inf), fronts, n)
         high = jax.ops.segment_max(jnp.where(finite, values, -jnp.inf), fronts, n)
         span = (high - low)[fronts]
@@ -60,53 +63,60 @@ def crowding_distances(points: Points, ranks: Int[Array, " n"]) -> Float[Array, 
     return jnp.where(few, jnp.inf, jax.vmap(gaps, in_axes=1)(points).mean(axis=0))
 
 
-def _dominance(first: Array, second: Array) -> Array:
-    """Whether column i of `first` dominates column j of `second`. Row 0 is the tier."""
-    (tier, *values), (other_tier, *others) = first[:, :, None], second[:, None, :]
+def _stored(values: Array) -> Array:
+    """`values`, computed once rather than for every pair that they are part of."""
+    words = lax.bitcast_convert_type(values, f"uint{8 * values.dtype.itemsize}")
+    return lax.bitcast_convert_type(once(words), values.dtype)
+
+
+def _dominated(table: Table, by: Table) -> Bool[Array, "n others"]:
+    """Whether point i of `table` is dominated by point j of `by`."""
+    tier, *values = (column[None] for column in by)
+    other_tier, *others = (column[:, None] for column in table)
     no_worse, better = tier == other_tier, jnp.zeros((), bool)
     for value, other in zip(values, others, strict=True):
         no_worse, better = no_worse & (value <= other), better | (value < other)
     return (tier < other_tier) | (no_worse & better)
 
 
-def _behind(dominates: Array, ranks: Array) -> Array:
-    """The first front that lies behind all of a point's dominators."""
-    return jnp.max(jnp.where(dominates, ranks[:, None] + 1, 0), axis=0)
+def _peel(table: Table, least: Int[Array, " n"], spared: int = 0) -> Int[Array, " n"]:
+    """Take off one front after another, leaving each point until front `least` at the earliest."""
+    # As a product of floats, counting dominators is quicker than a reduction of booleans.
+    dominated_by = _dominated(table, table).astype(jnp.float32)
+
+    def take_front(loop: tuple[Array, Array]) -> tuple[Array, Array]:
+        ranks, left = loop
+        blockers = jnp.matmul(dominated_by, left.astype(jnp.float32), precision="highest")
+        free = left & (blockers == 0)
+        front = jnp.min(ranks, where=free, initial=jnp.iinfo(jnp.int32).max)
+        left &= ~free | (ranks > front)
+        return jnp.where(left, jnp.maximum(ranks, front + 1), ranks), left
+
+    return lax.while_loop(lambda loop: loop[1].sum() > spared, take_front, (least, least >= 0))[0]
 
 
-def _longest_chains(dominates: Array, least: Array) -> Array:
-    """Move points behind their dominators until none moves."""
-
-    def move(loop: tuple[Array, Array]) -> tuple[Array, Array]:
-        moved = jnp.maximum(loop[0], _behind(dominates, loop[0]))
-        return moved, jnp.any(moved != loop[0])
-
-    return lax.while_loop(lambda loop: loop[1], move, (least, jnp.ones((), bool)))[0]
-
-
-def _by_blocks(table: Array) -> Array:
+def _by_blocks(table: Table) -> Array:
     """The ranks of sorted points, in quadratic time and linear memory."""
-    n = table.shape[1]
+    n = len(table[0])
 
     def settle(number: Array, ranks: Array) -> Array:
         # The last block overlaps the one before, whose ranks it finds again.
         start = jnp.minimum(number * _BLOCK, n - _BLOCK)
-        block = lax.dynamic_slice_in_dim(table, start, _BLOCK, axis=1)
-        least = _behind(_dominance(table, block), ranks)
-        settled = _longest_chains(_dominance(block, block), least)
-        return lax.dynamic_update_slice_in_dim(ranks, settled, start, axis=0)
+        block = [lax.dynamic_slice_in_dim(column, start, _BLOCK) for column in table]
+        least = jnp.max(jnp.where(_dominated(block, table), ranks[None] + 1, 0), axis=1)
+        return lax.dynamic_update_slice_in_dim(ranks, _peel(block, least), start, axis=0)
 
     return lax.fori_loop(0, -(-n // _BLOCK), settle, jnp.zeros(n, jnp.int32))
 
 
-def _sweep(table: Array) -> Array:
+def _sweep(table: Table) -> Array:
     """The ranks of sorted points with two objectives, in n log n time (Jensen, 2003).
 
     A front dominates the next point if its least second objective is no greater. Within a tier
     those values rise from front to front, so the first front that does not is found by bisection.
     """
-    n = table.shape[1]
-    changed = (table != jnp.roll(table, 1, axis=1)).at[:, 0].set(True)
+    n = len(table[0])
+    changed = jnp.stack([column != jnp.roll(column, 1) for column in table]).at[:, 0].set(True)
 
     def add(carry: tuple[Array, ...], point: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
         (least, first, count, last), (value, new_tier, new_point) = carry, point

@@ -34,7 +34,7 @@ class AbstractSurvival(AbstractReplacement):
                 f"replacement: {type(self).__name__} ranks by several objectives, but there is "
                 "one. Return a vector and use jaxga.pareto, or choose another replacement."
             )
-        ranks = front_ranks(points, population.violation)
+        ranks = front_ranks(points, population.violation, spared=population.size - places)
         standing = ranks + self._crowdedness(points, ranks, places) / 2
         failed = jnp.isnan(points.sum(axis=1))
         return dataclasses.replace(population, cost=jnp.where(failed, jnp.nan, standing))
