@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental import multihost_utils
 from jaxtyping import Array, PyTree
 
 from jaxga._population import Population
@@ -49,6 +50,9 @@ class Checkpoint:
         arrays = to_host({name: _plain(leaf) for name, leaf in _named(parts).items()})
         if not is_shared(state) or jax.process_index() == 0:
             write_archive(self.path, _header(plan), arrays)
+        if is_shared(state):
+            # Else another process could go on to read the file before it is replaced.
+            multihost_utils.sync_global_devices("checkpoint")
 
     def restore(self, plan: Plan, key: Array) -> State | None:
         """The stored state, checked against this call; None if there is no file yet."""

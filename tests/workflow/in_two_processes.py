@@ -1,5 +1,6 @@
 """One of two processes that share a run: `in_two_processes.py PORT NUMBER CHECKPOINT`."""
 
+import faulthandler
 import sys
 
 import jax
@@ -10,6 +11,8 @@ import jaxga
 
 
 def main(address, number, path):
+    # If the processes wait for each other, show where.
+    faulthandler.dump_traceback_later(150, exit=True)
     jax.config.update("jax_platforms", "cpu")
     jax.distributed.initialize(
         address,
