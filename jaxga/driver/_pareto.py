@@ -16,6 +16,7 @@ from jaxga.driver._result import Result
 from jaxga.operators._pareto.ranking import front_ranks
 from jaxga.presets._pareto import check_several, several_objectives
 from jaxga.spaces import as_space
+from jaxga.spaces._integrality import with_integrality
 from jaxga.stop import Stall, Target, _as_rules
 
 __all__ = ["pareto"]
@@ -61,13 +62,14 @@ def for_several_objectives(arguments: dict[str, Any]) -> dict[str, Any]:
                 "objectives. Set a budget, or pass a function of state.population.fun."
             )
     if algorithm is None:
-        space = arguments["space"]
-        if space is None:
-            space = getattr(arguments.get("resume") or arguments["fun"], "space", None)
-        # Reading the space would use up an iterator of bounds.
-        arguments = arguments | {"space": (space := as_space(space))}
-        whole = arguments.get("integrality") is not None
-        algorithm = _default(space.kind == "real" and not whole)
+        if arguments["space"] is None:
+            space = as_space(getattr(arguments.get("resume") or arguments["fun"], "space", None))
+        else:
+            # Stored, because reading uses up an iterator of bounds.
+            arguments = arguments | {"space": (space := as_space(arguments["space"]))}
+        if space.kind == "real":
+            space = with_integrality(space, arguments["integrality"])
+        algorithm = _default(space.kind == "real")
     return arguments | {"algorithm": algorithm, "polish": False, "vector": True}
 
 
