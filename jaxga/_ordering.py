@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 # Up to this many members, comparing all pairs is quicker than sorting.
-_ALL_PAIRS_LIMIT = 256
+_ALL_PAIRS_LIMIT = 128
 
 
 class Scored(Protocol):
