@@ -19,8 +19,6 @@ from jaxga.spaces import as_space
 from jaxga.spaces._integrality import with_integrality
 from jaxga.stop import Stall, Target, _as_rules
 
-__all__ = ["pareto"]
-
 
 @with_arguments_of(minimize)
 def pareto(**arguments: Any) -> Result:

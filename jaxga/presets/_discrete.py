@@ -7,11 +7,8 @@ from jaxga.algorithms._portfolio import Portfolio
 from jaxga.algorithms._restarts import Restarts
 from jaxga.operators._defaults import default_mutation
 from jaxga.operators._relaxed import gene_kinds
-from jaxga.presets._pareto import nsga2, nsga3
 from jaxga.refine import Auto
 from jaxga.spaces import AbstractSpace
-
-__all__ = ["nsga2", "nsga3"]
 
 
 def discrete(
