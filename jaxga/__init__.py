@@ -4,10 +4,7 @@ from jaxga import fronts, operators, plot, presets, problems, refine, spaces, st
 from jaxga._blackbox import blackbox
 from jaxga._objective import Evaluation, Objective
 from jaxga._status import Status
-from jaxga.algorithms import GA, Memetic, State
-from jaxga.algorithms._islands import *  # noqa: F403
-from jaxga.algorithms._noisy import Noisy
-from jaxga.algorithms._restarts import *  # noqa: F403
+from jaxga.algorithms import GA, Islands, Memetic, Noisy, Portfolio, Restarts, State
 from jaxga.driver._history import History
 from jaxga.driver._minimize import maximize, minimize
 from jaxga.driver._pareto import pareto
@@ -20,9 +17,12 @@ __all__ = [
     "GA",
     "Evaluation",
     "History",
+    "Islands",
     "Memetic",
     "Noisy",
     "Objective",
+    "Portfolio",
+    "Restarts",
     "Result",
     "State",
     "Status",

@@ -2,9 +2,21 @@
 
 from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._ga import GA
+from jaxga.algorithms._islands import Islands
 from jaxga.algorithms._memetic import Memetic
+from jaxga.algorithms._noisy import Noisy
+from jaxga.algorithms._portfolio import Portfolio
+from jaxga.algorithms._restarts import Restarts
 from jaxga.algorithms._state import Candidates, State
-from jaxga.algorithms._islands import *  # noqa: F403
-from jaxga.algorithms._restarts import *  # noqa: F403
 
-__all__ = ["GA", "AbstractAlgorithm", "Candidates", "Memetic", "State"]
+__all__ = [
+    "GA",
+    "AbstractAlgorithm",
+    "Candidates",
+    "Islands",
+    "Memetic",
+    "Noisy",
+    "Portfolio",
+    "Restarts",
+    "State",
+]

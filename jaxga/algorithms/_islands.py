@@ -24,8 +24,6 @@ from jaxga.operators._functions import as_operator
 from jaxga.operators._migration.links import Links
 from jaxga.spaces import AbstractSpace
 
-__all__ = ["Islands"]
-
 _DEFAULT_COUNT = 8
 
 

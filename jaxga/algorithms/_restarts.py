@@ -15,13 +15,10 @@ from jaxga import _ordering, _random
 from jaxga._population import Genomes, Population, merge_axes
 from jaxga._settings import interval, nonnegative
 from jaxga._tracing import any_in_batch, choose, own_flag
-from jaxga.algorithms._portfolio import Portfolio
 from jaxga.algorithms._record import Record, check_one_objective
 from jaxga.algorithms._state import Pending, Search
 from jaxga.algorithms._wrapper import AbstractWrapper
 from jaxga.operators import Context
-
-__all__ = ["Portfolio", "Restarts"]
 
 
 class _Intake(NamedTuple):

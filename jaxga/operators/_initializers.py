@@ -13,8 +13,6 @@ from jaxga.operators._context import Context
 from jaxga.operators._delegating import AbstractDelegating, part
 from jaxga.spaces import AbstractSpace, Mixed, Real
 
-__all__ = ["LatinHypercube", "Oversampling", "UniformSampling"]
-
 
 class UniformSampling(AbstractInitializer):
     """Independent members, uniform over the space (or over its `initial` bounds)."""

@@ -15,8 +15,6 @@ from jaxga.spaces._box import Layout, array_module, read_box, round_inward
 from jaxga.spaces._discrete import AbstractBits
 from jaxga.spaces._real import Real
 
-__all__ = ["Coded"]
-
 
 class _Grid(NamedTuple):
     """For each variable, code k stands for `origin + (k - anchor) * step`, on its own scale.

@@ -15,8 +15,9 @@ from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
 from jaxga.operators._counts import whole_part
 from jaxga.operators._delegating import AbstractDelegating, part
-from jaxga.operators._fitness import LinearRanking, Proportional
 from jaxga.operators._fitness.base import weigh
+from jaxga.operators._fitness.ranking import LinearRanking
+from jaxga.operators._fitness.scaling import Proportional
 from jaxga.operators._segments import running_sums
 
 # The wheel is measured in whole ticks. Sums of floats would drift in a large population, and
