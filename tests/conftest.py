@@ -1,10 +1,24 @@
-import hypothesis
-import jax
-import pytest
+import gc
+import os
+import signal
+from importlib import metadata
+
+# The suite's time goes on compiling small programs, which these settings shorten by half. They go
+# in the environment, before JAX is imported, so that the tests' subprocesses round as we do.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "true"
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
+if metadata.version("jaxlib").startswith("0.10."):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+gc.set_threshold(100_000)
+
+# A shell that starts the tests in the background has them ignore Ctrl-C, which some of them send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+import hypothesis  # noqa: E402
+import jax  # noqa: E402
+import pytest  # noqa: E402
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
-# The suite's time goes on compiling small programs, which this shortens by a quarter.
-jax.config.update("jax_disable_most_optimizations", True)
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=10

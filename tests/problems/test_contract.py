@@ -65,8 +65,9 @@ def test_gradients_are_finite_at_corners_and_centre():
     results = jax.jit(lambda: {name: check(FACTORIES[name]()) for name in SINGULAR})()
     for name, (values, gradients) in results.items():
         assert np.isfinite(values).all() and np.isfinite(gradients).all(), name
-    # An empty harvest must still say that harvesting pays.
-    assert np.all(np.asarray(results["harvest"][1])[0] < -100)
+    # An empty harvest must still say that harvesting pays: the root's slope there is eps^(-1/4).
+    slope = np.finfo(np.float32).eps ** -0.25
+    assert np.all(np.asarray(results["harvest"][1])[0] < -slope)
 
 
 def test_new_data_never_recompiles():
