@@ -1,5 +1,6 @@
 """Steering where XLA cuts a program into kernels. Nothing here changes a value."""
 
+import jax
 from jax import lax
 from jaxtyping import Array, Integer
 
@@ -9,6 +10,7 @@ def hidden_one(word: Integer[Array, "*shape"]) -> Integer[Array, "*shape"]:
     return (word | 1) & 1
 
 
+@jax.jit
 def once(word: Integer[Array, "*shape"]) -> Integer[Array, "*shape"]:
     """`word` itself, computed once however many kernels read it.
 

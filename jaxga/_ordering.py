@@ -3,8 +3,10 @@
 Everything that compares two individuals goes through `sort_keys`.
 """
 
+import functools
 from typing import Protocol
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
@@ -96,6 +98,7 @@ def _precedes_stably(first: tuple[Array, ...], second: tuple[Array, ...]) -> Boo
     return precedes((first[0], first[1]), (second[0], second[1])) | (tied & (first[2] < second[2]))
 
 
+@functools.partial(jax.jit, static_argnums=1)
 def _first_smallest(keys: Keys, axis: int) -> Int[Array, "..."]:
     def smaller(first: tuple[Array, ...], second: tuple[Array, ...]) -> tuple[Array, ...]:
         keep = _precedes_stably(first, second)

@@ -8,7 +8,6 @@ Every sampler takes a `stream`: different streams of one key are independent, wh
 As in JAX, a key is either split or drawn from, never both.
 """
 
-import functools
 import math
 import numbers
 
@@ -57,7 +56,8 @@ def wrap(data: UInt32[Array, "*batch 2"]) -> PRNGKeyArray:
     return jax.random.wrap_key_data(data, impl=_IMPLEMENTATION)
 
 
-@functools.partial(jax.jit, inline=True)
+# As a jitted function its hundred operations are traced, batched and lowered once a shape.
+@jax.jit
 def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
     schedule = (data[0], data[1], data[0] ^ data[1] ^ np.uint32(_PARITY))
     first, second = first + schedule[0], second + schedule[1]
@@ -146,6 +146,7 @@ def bernoulli(
     return uniform(key, shape, stream=stream) < jnp.broadcast_to(rate, shape)
 
 
+@jax.jit
 def _high_word(a: Array, b: Array) -> Array:
     """The upper 32 bits of `a * b`. JAX 0.10 cannot compile `lax.mulhi` for several devices."""
     middle = (a >> 16) * (b & 0xFFFF) + ((a & 0xFFFF) * (b & 0xFFFF) >> 16)

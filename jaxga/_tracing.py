@@ -66,7 +66,7 @@ def is_traced(tree: PyTree) -> bool:
 
 
 def _is_data(leaf: Any) -> bool:
-    return eqx.is_array(leaf) or isinstance(leaf, float)
+    return eqx.is_array(leaf) or isinstance(leaf, float | jax.ShapeDtypeStruct)
 
 
 def _cache_key(leaf: Any) -> Any:
@@ -85,18 +85,25 @@ def _program(function: Callable[..., Any], structure: Any, keys: tuple[Any, ...]
     return jax.jit(run)
 
 
+def program_for(function: Callable[..., Any], *args: Any) -> tuple[Any, list[Any]]:
+    """The jitted function that serves a `compiled` one for `args`, and the argument it takes."""
+    leaves, structure = jax.tree.flatten(args)
+    data = [leaf if _is_data(leaf) else None for leaf in leaves]
+    pairs = zip(leaves, data, strict=True)
+    keys = tuple(_cache_key(leaf) if datum is None else None for leaf, datum in pairs)
+    # A kept function may close over a tracer, which JAX's leak checker would report.
+    make = _program.__wrapped__ if jax.check_tracer_leaks.value else _program
+    return make(cast(Any, function).__wrapped__, structure, keys), data
+
+
 def compiled(function: _Callable) -> _Callable:
     """Like `jax.jit`, but arrays and floats are traced, all else is static, and the cache is
     bounded. Arguments are positional."""
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        leaves, structure = jax.tree.flatten(args)
-        data = [leaf if _is_data(leaf) else None for leaf in leaves]
-        keys = tuple(None if _is_data(leaf) else _cache_key(leaf) for leaf in leaves)
-        # A kept function may close over a tracer, which JAX's leak checker would report.
-        make = _program.__wrapped__ if jax.check_tracer_leaks.value else _program
-        return make(function, structure, keys)(data)
+        program, data = program_for(call, *args)
+        return program(data)
 
     return cast(_Callable, call)
 

@@ -24,6 +24,7 @@ from jaxga.driver._history import History
 from jaxga.driver._loop import run_to_end
 from jaxga.driver._plan import Plan, Record, make_plan
 from jaxga.driver._result import Result
+from jaxga.driver._warm_up import warm_up
 from jaxga.driver._watch import Watch
 from jaxga.problems import Problem
 from jaxga.refine import AbstractRefiner
@@ -158,6 +159,7 @@ def execute(plan: Plan, key: Array, resume: State | None, watch: Watch) -> Resul
         plan, resume = constant((plan, resume))
     run = plan.run
     if resume is None:
+        warm_up(run, key, plan.space, plan.given, plan.maximize)
         carry, past = _engine.start(run, key, plan.space, plan.given, plan.maximize)
     else:
         record: Record | None = resume._record

@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Float32
@@ -15,6 +16,7 @@ _LOG2_SERIES = [2 / (k * math.log(2)) for k in (9, 7, 5, 3, 1)]
 _EXP2_SERIES = [math.log(2) ** k / math.factorial(k) for k in range(6, -1, -1)]
 
 
+@jax.jit
 def power(base: Float[Array, "..."], exponent: Float[Array, "..."]) -> Float[Array, "..."]:
     """`base ** exponent` for a positive base and a finite result, several times quicker on a CPU.
 

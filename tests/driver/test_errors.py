@@ -93,7 +93,7 @@ def test_bad_input_raises_before_compiling(message, compiled_runs):
 
 def test_the_memory_limit_can_be_raised(compiled_runs):
     assert run(memory_limit=1e6, generations=1).nit == 1
-    assert compiled_runs == ["jit(start)", "jit(block)"]
+    assert sorted(compiled_runs) == ["jit(block)", "jit(start)"]
 
 
 def test_a_history_that_cannot_fit_is_refused():

@@ -1,0 +1,37 @@
+"""Compiling a new run's three programs side by side, since XLA gives each a single core."""
+
+import concurrent.futures
+import contextlib
+import weakref
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxga._tracing import is_traced, program_for
+from jaxga.driver import _engine
+
+_met: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def warm_up(run: _engine.Run, *arguments: Any) -> None:
+    """Fill JAX's caches for the eager run that `start(run, *arguments)` begins."""
+    start, data = program_for(_engine.start, run, *arguments)
+    # With several devices the later programs depend on where the first leaves its results.
+    if start in _met or is_traced(data) or jax.device_count() > 1:
+        return
+    _met.add(start)
+    first = start.trace(data)
+    carry = jax.tree.map(_unplaced, first.out_info[0])
+    later = [(_engine.block, carry.state.generation, np.int32(1)), (_engine.finish,)]
+    # A function that closes over a tracer cannot be lowered alone. The run itself copes with that,
+    # and raises any true error again.
+    with concurrent.futures.ThreadPoolExecutor(3) as threads, contextlib.suppress(Exception):
+        threads.submit(first.lower().compile)
+        for function, *more in later:
+            program, data = program_for(function, run, carry, *more)
+            threads.submit(program.lower(data).compile)
+
+
+def _unplaced(result: Any) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(result.shape, result.dtype, weak_type=result.weak_type)
