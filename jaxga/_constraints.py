@@ -10,6 +10,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PyTree
 
+from jaxga._matmul import matmul
 from jaxga._tracing import as_data, as_pytree
 
 
@@ -52,7 +53,7 @@ def _product(matrix: Array, x: PyTree) -> Array:
             f"constraints: A has {matrix.shape[1]} columns, but there are {vector.size} "
             "variables. Give it one column per variable."
         )
-    return jnp.matmul(matrix, vector, precision="highest")
+    return matmul(matrix, vector)
 
 
 def as_ranges(constraints: Any) -> tuple[Range, ...]:

@@ -23,13 +23,15 @@ def warm_up(run: _engine.Run, *arguments: Any) -> None:
     _met.add(start)
     first = start.trace(data)
     carry = jax.tree.map(_unplaced, first.out_info[0])
-    later = [(_engine.block, carry.state.generation, np.int32(1)), (_engine.finish,)]
+    later = [
+        program_for(_engine.block, run, carry, carry.state.generation, np.int32(1)),
+        program_for(_engine.finish, run, carry),
+    ]
     # A function that closes over a tracer cannot be lowered alone. The run itself copes with that,
     # and raises any true error again.
     with concurrent.futures.ThreadPoolExecutor(3) as threads, contextlib.suppress(Exception):
         threads.submit(first.lower().compile)
-        for function, *more in later:
-            program, data = program_for(function, run, carry, *more)
+        for program, data in later:
             threads.submit(program.lower(data).compile)
 
 

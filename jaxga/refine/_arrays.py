@@ -1,12 +1,7 @@
 """Small array helpers."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array
-
-
-def matmul(first: Array, second: Array) -> Array:
-    return jnp.matmul(first, second, precision=jax.lax.Precision.HIGHEST)
 
 
 def largest(array: Array) -> Array:

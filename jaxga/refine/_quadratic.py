@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxga.refine._arrays import largest, matmul, nonzero
+from jaxga._matmul import matmul
+from jaxga.refine._arrays import largest, nonzero
 
 PerRow = Float[Array, " rows"]
 

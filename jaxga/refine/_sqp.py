@@ -5,8 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxga._matmul import matmul
 from jaxga._settings import interval, option
-from jaxga.refine._arrays import largest, matmul, nonzero
+from jaxga.refine._arrays import largest, nonzero
 from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver
 from jaxga.refine._quadratic import solve_quadratic

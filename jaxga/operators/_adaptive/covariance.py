@@ -9,9 +9,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxga import _ordering, _random
+from jaxga._matmul import matmul
 from jaxga._population import Population
 from jaxga._settings import flag, nonnegative, positive
-from jaxga.operators._adaptive.shared import matmul, members_of
+from jaxga.operators._adaptive.shared import members_of
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.spaces import AbstractSpace

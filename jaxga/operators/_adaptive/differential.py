@@ -8,10 +8,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
 
 from jaxga import _ordering, _random
+from jaxga._matmul import matmul
 from jaxga._population import Population
 from jaxga._settings import Rate, flag, number, probability, whole
 from jaxga._tracing import choose
-from jaxga.operators._adaptive.shared import matmul, members_of
+from jaxga.operators._adaptive.shared import members_of
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.spaces import AbstractSpace
