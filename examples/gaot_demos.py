@@ -60,7 +60,9 @@ def floats():
 
 def bits():
     """The same surface, in 24 + 21 bits."""
-    ga = presets.gaot_binary(20, selection=ops.Roulette(), crossover_rate=0.4, mutation_rate=0.005)
+    ga = presets.gaot_binary(
+        20, selection=ops.Roulette(), crossover_rate=0.4, mutation_gene_rate=0.005
+    )
     space = spaces.Coded(LOWER, UPPER, precision=1e-6)
     return jaxga.maximize(ripples, space, key=0, algorithm=ga, generations=generations(200))
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, PyTree
 
 from jaxga._host import call_on_host, check_interrupt, in_use
 from jaxga._settings import check_count
-from jaxga._tracing import _Identity, is_traced
+from jaxga._tracing import Identity, is_traced
 
 _Call = tuple[PyTree, tuple[Any, ...], dict[str, Any]]
 
@@ -64,14 +64,14 @@ def blackbox(
     if on_error not in ("raise", "worst"):
         raise ValueError(f"blackbox: on_error is {on_error!r}. Pass 'raise' or 'worst'.")
     in_use.set()
-    return BlackBox(_Identity(fun), _Identity(map or builtins.map), shape, bool(batched), on_error)
+    return BlackBox(Identity(fun), Identity(map or builtins.map), shape, bool(batched), on_error)
 
 
 class BlackBox(eqx.Module):
     """A traceable function of one candidate. Under `vmap` the host gets the whole batch at once."""
 
-    fun: _Identity = eqx.field(static=True)
-    map: _Identity = eqx.field(static=True)
+    fun: Identity = eqx.field(static=True)
+    map: Identity = eqx.field(static=True)
     shape: tuple[int, ...] = eqx.field(static=True)
     batched: bool = eqx.field(static=True)
     on_error: str = eqx.field(static=True)

@@ -8,8 +8,13 @@ from typing import Any
 import jax
 from jaxtyping import PyTree
 
+from jaxga.spaces import AbstractSpace
+
 # For platforms that do not say how much memory they have.
 _FALLBACK_LIMIT = 16 * 2**30
+# Members, parents, children and their copies on the way in and out of a compiled block.
+WORKING_COPIES = 6
+_BYTES_BESIDE_GENES = 16
 
 
 def read_memory_limit(limit: Any) -> int:
@@ -33,6 +38,11 @@ def _device_memory() -> int:
 def tree_bytes(tree: PyTree) -> int:
     """The bytes that arrays, or their shapes and dtypes, stand for."""
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+def member_bytes(space: AbstractSpace) -> int:
+    """The bytes that one evaluated member takes."""
+    return tree_bytes(space._genome_shape()) + _BYTES_BESIDE_GENES
 
 
 def check_memory(what: str, needed: int, limit: int) -> None:

@@ -1,6 +1,7 @@
 """Calling the user's functions."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -72,6 +73,7 @@ class Objective(Configured):
 
     fun: Callable[..., Any] = _function_field("fun")
     args: tuple[Any, ...] = eqx.field(default=(), converter=_as_args)
+    _: dataclasses.KW_ONLY
     ineq: Callable[..., Any] | None = _function_field("ineq", default=None)
     eq: Callable[..., Any] | None = _function_field("eq", default=None)
     constraints: tuple[Range, ...] = eqx.field(default=(), converter=as_ranges)

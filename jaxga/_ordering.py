@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 # Up to this many members, comparing all pairs is quicker than sorting.
-_ALL_PAIRS_LIMIT = 128
+ALL_PAIRS_LIMIT = 128
 
 
 class Scored(Protocol):
@@ -66,7 +66,7 @@ def positions(scored: Scored) -> Int[Array, " n"]:
     """Each individual's place, 0 for the best; equals keep their order."""
     tier, within = sort_keys(scored)
     index = lax.iota(jnp.int32, tier.shape[0])
-    if tier.shape[0] > _ALL_PAIRS_LIMIT:
+    if tier.shape[0] > ALL_PAIRS_LIMIT:
         return _invert(order(scored))
     ahead = _precedes_stably(
         (tier[:, None], within[:, None], index[:, None]), (tier[None], within[None], index[None])
@@ -77,7 +77,7 @@ def positions(scored: Scored) -> Int[Array, " n"]:
 def order(scored: Scored) -> Int[Array, " n"]:
     """Indices from the best individual to the worst; equals keep their order."""
     tier, within = sort_keys(scored)
-    if tier.shape[0] <= _ALL_PAIRS_LIMIT:
+    if tier.shape[0] <= ALL_PAIRS_LIMIT:
         return _invert(positions(scored))
     return lax.sort((tier, within, lax.iota(jnp.int32, tier.shape[0])), num_keys=2)[2]
 

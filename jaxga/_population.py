@@ -41,6 +41,7 @@ class Population(eqx.Module):
         genomes: Genomes,
         cost: ArrayLike,
         violation: ArrayLike | None = None,
+        *,
         birth: ArrayLike = 0,
         aux: PyTree = None,
         traits: PyTree = None,

@@ -65,7 +65,7 @@ def as_count(value: Any) -> Any:
     return value
 
 
-def _as_number(value: Any) -> Any:
+def as_number(value: Any) -> Any:
     # One type for every spelling, so that 15, 15.5 and np.float32(15) share a compiled program.
     if isinstance(value, numbers.Real | np.ndarray | jax.Array) and not is_traced(value):
         return np.asarray(value, np.float64)
@@ -103,7 +103,7 @@ def number(
         if not (np.isfinite(value) and low <= value <= high) or (above_low and value == low):
             raise ValueError(f"{name} is {value:g}. Pass {wanted}.")
 
-    return eqx.field(default=default, converter=_as_number, metadata={"check": check})
+    return eqx.field(default=default, converter=as_number, metadata={"check": check})
 
 
 def probability(default: Any = _REQUIRED, *, schedule: bool = True) -> Any:

@@ -17,7 +17,7 @@ _Callable = TypeVar("_Callable", bound=Callable[..., Any])
 _PROGRAMS_KEPT = 48
 
 
-class _Identity:
+class Identity:
     """Makes any object a cache key: equal only to itself."""
 
     def __init__(self, value: Any) -> None:
@@ -30,7 +30,7 @@ class _Identity:
         return hash(self._identity)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and self._identity == other._identity
+        return isinstance(other, Identity) and self._identity == other._identity
 
     def __repr__(self) -> str:
         return getattr(self.value, "__name__", repr(self.value))
@@ -39,7 +39,7 @@ class _Identity:
 class _Function(eqx.Module):
     """A plain callable as a pytree with no leaves."""
 
-    function: _Identity = eqx.field(static=True)
+    function: Identity = eqx.field(static=True)
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         return self.function.value(*args, **keywords)
@@ -51,7 +51,7 @@ class _Function(eqx.Module):
 def as_pytree(function: Any) -> Any:
     """Wrap a plain callable so that it passes through `jit`; leave anything else as it is."""
     if callable(function) and jax.tree_util.all_leaves([function]):
-        return _Function(_Identity(function))
+        return _Function(Identity(function))
     return function
 
 
@@ -65,17 +65,17 @@ def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def _is_data(leaf: Any) -> bool:
+def is_data(leaf: Any) -> bool:
     return eqx.is_array(leaf) or isinstance(leaf, float | jax.ShapeDtypeStruct)
 
 
 def _cache_key(leaf: Any) -> Any:
-    return (type(leaf), leaf) if isinstance(leaf, int | str) else _Identity(leaf)
+    return (type(leaf), leaf) if isinstance(leaf, int | str) else Identity(leaf)
 
 
 @functools.lru_cache(maxsize=_PROGRAMS_KEPT)
 def _program(function: Callable[..., Any], structure: Any, keys: tuple[Any, ...]) -> Any:
-    fixed = [key.value if isinstance(key, _Identity) else key and key[1] for key in keys]
+    fixed = [key.value if isinstance(key, Identity) else key and key[1] for key in keys]
 
     def run(data: list[Any]) -> Any:
         leaves = [a if b is None else b for a, b in zip(fixed, data, strict=True)]
@@ -88,7 +88,7 @@ def _program(function: Callable[..., Any], structure: Any, keys: tuple[Any, ...]
 def program_for(function: Callable[..., Any], *args: Any) -> tuple[Any, list[Any]]:
     """The jitted function that serves a `compiled` one for `args`, and the argument it takes."""
     leaves, structure = jax.tree.flatten(args)
-    data = [leaf if _is_data(leaf) else None for leaf in leaves]
+    data = [leaf if is_data(leaf) else None for leaf in leaves]
     pairs = zip(leaves, data, strict=True)
     keys = tuple(_cache_key(leaf) if datum is None else None for leaf, datum in pairs)
     # A kept function may close over a tracer, which JAX's leak checker would report.

@@ -5,10 +5,9 @@ generation, the first population included.
 """
 
 import abc
-from collections.abc import Callable
-from typing import Any, ClassVar
+import dataclasses
+from typing import ClassVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -16,7 +15,6 @@ from jaxtyping import Array, Bool, PyTree
 
 from jaxga._settings import Configured, nonnegative, number, whole
 from jaxga._status import Status
-from jaxga._tracing import as_pytree
 from jaxga.algorithms import State
 
 __all__ = ["AbstractRule", "Converged", "Stall", "Target", "Time"]
@@ -58,6 +56,7 @@ class Stall(AbstractRule):
 
     status: ClassVar = Status.STALL
     generations: int = whole(50)
+    _: dataclasses.KW_ONLY
     tolerance: ArrayLike = nonnegative(0, schedule=False)
 
     def init(self, state: State) -> PyTree:
@@ -102,34 +101,6 @@ class Time(AbstractRule):
 
     def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
         raise TypeError("stop.Time cannot be part of another rule. List it beside it in stop=.")
-
-
-class _Function(AbstractRule):
-    function: Callable[[State], ArrayLike] = eqx.field(converter=as_pytree)
-
-    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
-        try:
-            verdict = self.function(state)
-        except jax.errors.ConcretizationTypeError as error:
-            raise TypeError(
-                "stop: the rule is compiled into the run, so it cannot use `if`, `and` or `or` on "
-                "the state. Use `&` and `|`, or pass it as callback= to run it in Python."
-            ) from error
-        if verdict is None or jnp.shape(verdict) != ():
-            raise TypeError(f"stop: the rule returned {verdict!r}. Return one boolean.")
-        return jnp.asarray(verdict, bool)
-
-
-def _as_rules(stop: Any) -> tuple[AbstractRule, ...]:
-    """Read one rule or several."""
-    rules = () if stop is None else stop if isinstance(stop, list | tuple) else (stop,)
-    for rule in rules:
-        if isinstance(rule, type) or not callable(rule):
-            raise TypeError(
-                f"stop: {rule!r} is not a rule. Pass one such as jaxga.stop.Target(1e-3), a "
-                "function of the state, or a list of these."
-            )
-    return tuple(rule if isinstance(rule, AbstractRule) else _Function(rule) for rule in rules)
 
 
 def _best_cost(state: State) -> Array:

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from jaxga import _ordering, _random
-from jaxga._memory import check_memory, read_memory_limit, tree_bytes
+from jaxga._memory import WORKING_COPIES, check_memory, member_bytes, read_memory_limit
 from jaxga._objective import Objective
 from jaxga._population import Genomes, Population, row_count
 from jaxga._settings import Configured, as_count, check_count
@@ -20,10 +20,6 @@ from jaxga.algorithms._state import Budget, Pending, Search, State
 from jaxga.algorithms._x0 import read_x0
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace, as_space
-
-# Members, parents, children and their copies on the way in and out of a compiled block.
-_WORKING_COPIES = 6
-_BYTES_BESIDE_GENES = 16
 
 
 class Sizes(NamedTuple):
@@ -205,7 +201,7 @@ def _init(
     sizes = algorithm._sizes(space)
     check_memory(
         f"algorithm: a population of {max(sizes):,} with {space.genes:,} genes",
-        _WORKING_COPIES * max(sizes) * (tree_bytes(space._genome_shape()) + _BYTES_BESIDE_GENES),
+        WORKING_COPIES * max(sizes) * member_bytes(space),
         memory_limit,
     )
     if given is not None and row_count(given) > sizes.first:

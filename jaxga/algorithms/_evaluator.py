@@ -42,7 +42,7 @@ def evaluated(
     # Until a survival ranks several objectives their sum stands in: it never contradicts dominance.
     costs = costs.sum(axis=1) if costs.ndim == 2 else costs
     violation = None if violation is None else jnp.maximum(violation, 0)
-    return Population(genomes, costs, violation, birth, aux, objectives=objectives)
+    return Population(genomes, costs, violation, birth=birth, aux=aux, objectives=objectives)
 
 
 class Evaluator(eqx.Module):

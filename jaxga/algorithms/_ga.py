@@ -15,7 +15,7 @@ from jaxga._population import Genomes, Population, merge_axes, take
 from jaxga._settings import whole
 from jaxga.algorithms._base import AbstractAlgorithm, Sizes
 from jaxga.algorithms._state import Pending, Search
-from jaxga.operators import AbstractOperator, Context, Elitist, Tournament, UniformSampling
+from jaxga.operators import AbstractOperator, Context, Elitist, Tournament, UniformInitializer
 from jaxga.operators._defaults import default_variation
 from jaxga.operators._functions import operator_field
 from jaxga.spaces import AbstractSpace
@@ -65,7 +65,7 @@ class GA(AbstractAlgorithm):
             "crossover": lambda: default_variation(space)[0],
             "mutation": lambda: default_variation(space)[1],
             "replacement": Elitist,
-            "initializer": UniformSampling,
+            "initializer": UniformInitializer,
         }
         missing = {slot: make() for slot, make in defaults.items() if getattr(self, slot) is None}
         prepared = dataclasses.replace(self, **missing) if missing else self

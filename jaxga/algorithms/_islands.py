@@ -14,7 +14,7 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 from jaxga import _ordering, _random
 from jaxga._population import Genomes, Population, merge_axes, split_axis
 from jaxga._settings import as_count, check_count
-from jaxga._tracing import _is_data
+from jaxga._tracing import is_data
 from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes, check_algorithm
 from jaxga.algorithms._evaluator import Evaluator
 from jaxga.algorithms._placement import AXIS, as_line, on_each_device, on_each_island, spread
@@ -60,6 +60,7 @@ class Islands(AbstractAlgorithm):
         self,
         algorithm: AbstractAlgorithm | list[Any] | tuple[Any, ...],
         count: int | None = None,
+        *,
         migration: Any = None,
         mesh: Mesh | None = None,
     ) -> None:
@@ -158,7 +159,7 @@ class Islands(AbstractAlgorithm):
         """`function(algorithm, key, *rows, common)` with each island's rates, key and rows."""
         rates = None
         if len(self._algorithms) > 1:
-            each = eqx.filter(self._algorithms, _is_data)
+            each = eqx.filter(self._algorithms, is_data)
             rates = jax.tree.map(lambda *values: jnp.stack(values), *each)
 
         def one(shared: PyTree, rates: PyTree, key: PRNGKeyArray, *rows: PyTree) -> PyTree:
@@ -196,7 +197,7 @@ def _as_table(members: Population) -> Population:
 def _check_alike(algorithms: tuple[AbstractAlgorithm, ...]) -> None:
     def outline(algorithm: AbstractAlgorithm) -> Any:
         leaves, structure = jax.tree.flatten(algorithm)
-        return structure, [jnp.shape(leaf) if _is_data(leaf) else leaf for leaf in leaves]
+        return structure, [jnp.shape(leaf) if is_data(leaf) else leaf for leaf in leaves]
 
     for number, algorithm in enumerate(algorithms[1:], 1):
         if outline(algorithm) != outline(algorithms[0]):

@@ -112,7 +112,7 @@ class State(eqx.Module):
             self.generation / self._budget.generations,
             (self.nfev + self.njev) / self._budget.max_evals,
         )
-        return Context(self.space, self.generation, jnp.minimum(progress, 1))
+        return Context(self.space, generation=self.generation, progress=jnp.minimum(progress, 1))
 
     def _coming_generation(self) -> Int[Array, ""]:
         """The generation that the next `tell` completes."""

@@ -13,11 +13,12 @@ from jaxga._tracing import compiled, is_traced
 from jaxga.algorithms import Candidates, State
 from jaxga.driver._minimize import minimize, solve, with_arguments_of
 from jaxga.driver._result import Result
+from jaxga.driver._rules import read_rules
 from jaxga.operators._pareto.ranking import front_ranks
 from jaxga.presets._pareto import check_several, several_objectives
 from jaxga.spaces import as_space
 from jaxga.spaces._integrality import with_integrality
-from jaxga.stop import Stall, Target, _as_rules
+from jaxga.stop import Stall, Target
 
 
 @with_arguments_of(minimize)
@@ -53,7 +54,7 @@ def for_several_objectives(arguments: dict[str, Any]) -> dict[str, Any]:
             "several. Leave it out; to refine one point of the front, minimize one objective "
             "from it with the others as constraints."
         )
-    for rule in _as_rules(arguments.get("stop")):
+    for rule in read_rules(arguments.get("stop")):
         if isinstance(rule, Target | Stall):
             raise ValueError(
                 f"stop: {type(rule).__name__} follows one best value, but pareto has several "

@@ -14,7 +14,7 @@ from jaxga._blackbox import check_black_boxes
 from jaxga._memory import read_memory_limit
 from jaxga._objective import Objective
 from jaxga._settings import as_count, check_count
-from jaxga._tracing import _Identity, as_pytree, is_traced
+from jaxga._tracing import Identity, as_pytree, is_traced
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._base import check_algorithm
 from jaxga.algorithms._evaluator import check_refinable, has_real_part
@@ -136,7 +136,7 @@ def _remembered(build: Callable[..., Any], space: AbstractSpace, *arguments: Any
     if is_traced(arguments) or not all(isinstance(leaf, np.ndarray) for leaf in leaves):
         return build(space, *arguments)
     contents = tuple((leaf.dtype, leaf.shape, hash(leaf.tobytes())) for leaf in leaves)
-    others = tuple(each if isinstance(each, int) else _Identity(each) for each in arguments)
+    others = tuple(each if isinstance(each, int) else Identity(each) for each in arguments)
     slot = _slot(build, structure, contents, others, jax.dtypes.canonicalize_dtype(float))
     built = slot[0] if slot else build(space, *arguments)
     if not slot and not is_traced(built):

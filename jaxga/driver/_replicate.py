@@ -16,14 +16,13 @@ from jaxtyping import Array
 
 from jaxga import _random
 from jaxga._host import calls_host
-from jaxga._memory import check_memory, tree_bytes
+from jaxga._memory import WORKING_COPIES, check_memory, member_bytes, tree_bytes
 from jaxga._objective import Objective
 from jaxga._population import concatenate, take
 from jaxga._settings import as_count, check_count
 from jaxga._status import Status
 from jaxga._tracing import compiled, is_traced
 from jaxga.algorithms import State
-from jaxga.algorithms._base import _BYTES_BESIDE_GENES, _WORKING_COPIES
 from jaxga.algorithms._placement import as_line, on_each_island
 from jaxga.driver import _engine
 from jaxga.driver._checkpoint import read_path
@@ -173,12 +172,12 @@ def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> i
     _, entry = jax.eval_shape(
         lambda: _engine.start(plan.run, _random.key_data(0), plan.space, plan.given, plan.maximize)
     )
-    member = tree_bytes(plan.space._genome_shape()) + _BYTES_BESIDE_GENES
+    member = member_bytes(plan.space)
     kept = sizes.members * member + (plan.generations + 1) * tree_bytes(entry)
     check_memory(f"runs: keeping {runs:,} results", runs * kept // devices, limit)
     if most is None:
         history = 2 * (plan.generations + 2 * _engine.BLOCK_LENGTH) * tree_bytes(entry)
-        most = int(_MEMORY_SHARE * limit / (_WORKING_COPIES * max(sizes) * member + history))
+        most = int(_MEMORY_SHARE * limit / (WORKING_COPIES * max(sizes) * member + history))
         if jax.default_backend() == "cpu":
             most = min(most, _CPU_GENES // (sizes.batch * plan.space.genes))
     each = math.ceil(runs / devices)

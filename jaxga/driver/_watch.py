@@ -19,7 +19,8 @@ from jaxga.driver._engine import BLOCK_LENGTH, Carry, Run
 from jaxga.driver._history import History
 from jaxga.driver._processes import deferred_interrupt, is_shared, largest
 from jaxga.driver._progress import Progress
-from jaxga.stop import AbstractRule, Time, _as_rules
+from jaxga.driver._rules import read_rules
+from jaxga.stop import AbstractRule, Time
 
 # How long a block should take, so that Ctrl-C is answered promptly.
 _BLOCK_SECONDS = 0.2
@@ -54,7 +55,7 @@ class Watch:
             raise TypeError(f"progress is {progress!r}. Pass True or False.")
         if callback is not None and not callable(callback):
             raise TypeError(f"callback is {callback!r}. Pass a function of the state.")
-        rules = _as_rules(stop)
+        rules = read_rules(stop)
         limits: list[Any] = [rule.seconds for rule in rules if isinstance(rule, Time)]
         used = {
             "checkpoint": checkpoint is not None,

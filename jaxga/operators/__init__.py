@@ -47,7 +47,7 @@ from jaxga.operators._fitness.ranking import (
 from jaxga.operators._fitness.scaling import LinearScaling, Proportional
 from jaxga.operators._fitness.sharing import FitnessSharing
 from jaxga.operators._functions import CustomCrossover
-from jaxga.operators._initializers import LatinHypercube, Oversampling, UniformSampling
+from jaxga.operators._initializers import LatinHypercube, Oversampling, UniformInitializer
 from jaxga.operators._migration.migration import Migration
 from jaxga.operators._mutation.bounded import BoundaryMutation, NonUniformMutation, UniformMutation
 from jaxga.operators._mutation.breeder import BreederMutation
@@ -83,7 +83,7 @@ from jaxga.operators._replacement.reinsertion import Reinsertion
 from jaxga.operators._replacement.resampling import Resampling
 from jaxga.operators._selection.niching import NichingTournament
 from jaxga.operators._selection.sampling import (
-    PartialReplacement,
+    PartialReplacementSampling,
     RemainderSampling,
     Roulette,
     StochasticUniversal,
@@ -149,7 +149,7 @@ __all__ = [
     "OneToOne",
     "OrderCrossover",
     "Oversampling",
-    "PartialReplacement",
+    "PartialReplacementSampling",
     "PartiallyMappedCrossover",
     "PerPart",
     "PointCrossover",
@@ -174,8 +174,8 @@ __all__ = [
     "Tournament",
     "Truncation",
     "UniformCrossover",
+    "UniformInitializer",
     "UniformMutation",
     "UniformOrderCrossover",
-    "UniformSampling",
     "UniformSelection",
 ]

@@ -1,5 +1,6 @@
 """What an operator may know about the run."""
 
+import dataclasses
 from typing import Any, Self
 
 import equinox as eqx
@@ -25,6 +26,7 @@ class Context(eqx.Module):
     """
 
     space: AbstractSpace = eqx.field(converter=as_space)
+    _: dataclasses.KW_ONLY
     generation: Int[Array, ""] | int = 0
     progress: Float[Array, ""] | float = 0.0
     population: Population | None = None

@@ -28,7 +28,7 @@ def default_variation(space: AbstractSpace) -> tuple[Any, Any]:
         return SBX(), PolynomialMutation()
     # A move always changes a permutation, so it is kept mostly for the children that are copies.
     rate = 0.1 if space.kind == "permutation" else 1
-    return default_crossover(space), Distinct(default_mutation(space), rate)
+    return default_crossover(space), Distinct(default_mutation(space), rate=rate)
 
 
 def default_crossover(space: Any) -> Any:
@@ -51,7 +51,7 @@ def default_mutation(space: Any, whole_genes: int | None = None) -> Any:
     gene_rate = None if whole_genes is None else 1 / whole_genes
     match space.kind:
         case "real":
-            return GaussianMutation(STEP_SCALE, gene_rate)
+            return GaussianMutation(STEP_SCALE, gene_rate=gene_rate)
         case "integer":
             return CreepMutation(gene_rate)
         case "binary":

@@ -1,5 +1,6 @@
 """Keeping copies of a genome from being evaluated."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -20,7 +21,7 @@ from jaxga.operators._delegating import AbstractDelegating
 from jaxga.operators._functions import as_operator
 
 # Up to this many genomes, comparing all pairs is quicker than sorting.
-_ALL_PAIRS_LIMIT = 1024
+ALL_PAIRS_LIMIT = 1024
 
 
 class Distinct(AbstractDelegating, AbstractMutation):
@@ -42,6 +43,7 @@ class Distinct(AbstractDelegating, AbstractMutation):
 
     stays_in_space: ClassVar = True
     mutation: Any = eqx.field(converter=lambda value: as_operator("mutation", value))
+    _: dataclasses.KW_ONLY
     rate: Rate = probability(1)
     tries: Int[Array, ""] | int = interval(10)
 
@@ -93,7 +95,7 @@ def _repeats(known: UInt32[Array, " members"], new: UInt32[Array, " n"]) -> Bool
     """Whether each of `new` is known, or equals an earlier one."""
     everyone = jnp.concatenate([known, new])
     index = lax.iota(jnp.int32, everyone.size)
-    if everyone.size <= _ALL_PAIRS_LIMIT:
+    if everyone.size <= ALL_PAIRS_LIMIT:
         earlier = index[None] < index[known.size :, None]
         return jnp.any((everyone[None] == new[:, None]) & earlier, axis=1)
     values, rows = lax.sort((everyone, index), num_keys=1)

@@ -1,5 +1,6 @@
 """The user's plain functions as operators."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -55,6 +56,7 @@ class CustomCrossover(AbstractCrossover):
     """A plain function as a crossover whose families are not two parents and two children."""
 
     function: Callable[..., Genomes] = eqx.field(converter=as_pytree)
+    _: dataclasses.KW_ONLY
     parents: int = whole(2)
     children: int = whole(2)
 

@@ -1,5 +1,6 @@
 """Ways to make a first population."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from jaxga.operators._delegating import AbstractDelegating, part
 from jaxga.spaces import AbstractSpace, Mixed, Real
 
 
-class UniformSampling(AbstractInitializer):
+class UniformInitializer(AbstractInitializer):
     """Independent members, uniform over the space (or over its `initial` bounds)."""
 
     stays_in_space: ClassVar = True
@@ -65,7 +66,8 @@ class Oversampling(AbstractDelegating, AbstractInitializer):
     """
 
     factor: int = whole(4)
-    initializer: Any = part("initializer", UniformSampling)
+    _: dataclasses.KW_ONLY
+    initializer: Any = part("initializer", UniformInitializer)
 
     @property
     def _inner(self) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxga import _ordering
-from jaxga._settings import _as_number, as_count, check_count
+from jaxga._settings import as_count, as_number, check_count
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.driver._processes import to_host
 from jaxga.driver._result import Result
@@ -139,7 +139,7 @@ def _schedules(part: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(part, eqx.Module):
         for field in dataclasses.fields(part):
             value = getattr(part, field.name)
-            if callable(value) and field.metadata.get("converter") is _as_number:
+            if callable(value) and field.metadata.get("converter") is as_number:
                 yield f"{type(part).__name__}.{field.name}", value
             else:
                 yield from _schedules(value)

@@ -58,7 +58,7 @@ def landscape(
     genomes[:, chosen] = np.stack(np.meshgrid(*lines.T), axis=-1).reshape(-1, 2)
     x = box.decode(jnp.asarray(genomes))
     fun, ineq = (fun.fun, fun.ineq) if isinstance(fun, Problem) else (fun, None)
-    objective = Objective(fun, args, ineq, chunk_size=resolution)
+    objective = Objective(fun, args, ineq=ineq, chunk_size=resolution)
     with original_exceptions():
         found, violation = jax.jit(lambda x: objective._evaluate(x, box, None, 0))(x)  # type: ignore[arg-type]
         values = np.ma.masked_invalid(np.reshape(np.asarray(found.fun), (resolution, -1)))

@@ -18,7 +18,7 @@ def g01() -> Problem:
     """A concave quadratic in 13 variables, with 9 linear inequalities."""
     space = box(*[(0, 1)] * 9, *[(0, 100)] * 3, (0, 1))
     solution = [1.0] * 9 + [3.0] * 3 + [1.0]
-    return Problem(_g01, space, _g01_ineq, optimum=-15.0, solution=solution, name="g01")
+    return Problem(_g01, space, ineq=_g01_ineq, optimum=-15.0, solution=solution, name="g01")
 
 
 def _g01(x: Float[Array, "13"]) -> Float[Array, ""]:
@@ -41,7 +41,12 @@ def g02() -> Problem:
         0.444247004421582, 0.440382858825982,
     ]  # fmt: skip
     return Problem(
-        _g02, cube(0, 10, 20), _g02_ineq, optimum=-0.803619104125589, solution=solution, name="g02"
+        _g02,
+        cube(0, 10, 20),
+        ineq=_g02_ineq,
+        optimum=-0.803619104125589,
+        solution=solution,
+        name="g02",
     )
 
 
@@ -74,7 +79,9 @@ def g04() -> Problem:
     """Himmelblau's problem: a quadratic in 5 variables, with 6 quadratic inequalities."""
     space = box((78, 102), (33, 45), *[(27, 45)] * 3)
     solution = [78.0, 33.0, 29.9952560256816, 45.0, 36.7758129057882]
-    return Problem(_g04, space, _g04_ineq, optimum=-30665.5386717833, solution=solution, name="g04")
+    return Problem(
+        _g04, space, ineq=_g04_ineq, optimum=-30665.5386717833, solution=solution, name="g04"
+    )
 
 
 def _g04(x: Float[Array, "5"]) -> Float[Array, ""]:
@@ -95,7 +102,13 @@ def g05() -> Problem:
     space = box(*[(0, 1200)] * 2, *[(-0.55, 0.55)] * 2)
     solution = [679.945319851212, 1026.06713261046, 0.118876364493102, -0.39623355320321]
     return Problem(
-        _g05, space, _g05_ineq, _g05_eq, optimum=5126.49810959527, solution=solution, name="g05"
+        _g05,
+        space,
+        ineq=_g05_ineq,
+        eq=_g05_eq,
+        optimum=5126.49810959527,
+        solution=solution,
+        name="g05",
     )
 
 
@@ -118,7 +131,9 @@ def g06() -> Problem:
     """A cubic in 2 variables, on a thin crescent between two circles."""
     space = box((13, 100), (0, 100))
     solution = [14.095, 0.842960789215468]
-    return Problem(_g06, space, _g06_ineq, optimum=-6961.81387558015, solution=solution, name="g06")
+    return Problem(
+        _g06, space, ineq=_g06_ineq, optimum=-6961.81387558015, solution=solution, name="g06"
+    )
 
 
 def _g06(x: Float[Array, "2"]) -> Float[Array, ""]:
@@ -137,7 +152,12 @@ def g07() -> Problem:
         1.43057397893632, 1.3216442081617, 9.82872580788632, 8.28009167009835, 8.37592666392132,
     ]  # fmt: skip
     return Problem(
-        _g07, cube(-10, 10, 10), _g07_ineq, optimum=24.3062090681798, solution=solution, name="g07"
+        _g07,
+        cube(-10, 10, 10),
+        ineq=_g07_ineq,
+        optimum=24.3062090681798,
+        solution=solution,
+        name="g07",
     )
 
 
@@ -168,7 +188,12 @@ def g08() -> Problem:
     """A ratio of sines in 2 variables, with 2 inequalities, neither active at the solution."""
     solution = [1.22797135276384, 4.24537336645842]
     return Problem(
-        _g08, cube(0, 10, 2), _g08_ineq, optimum=-0.0958250414180358, solution=solution, name="g08"
+        _g08,
+        cube(0, 10, 2),
+        ineq=_g08_ineq,
+        optimum=-0.0958250414180358,
+        solution=solution,
+        name="g08",
     )
 
 
@@ -190,7 +215,12 @@ def g09() -> Problem:
         -0.624486970526817, 1.03813101860796, 1.59422671161187,
     ]  # fmt: skip
     return Problem(
-        _g09, cube(-10, 10, 7), _g09_ineq, optimum=680.630057374402, solution=solution, name="g09"
+        _g09,
+        cube(-10, 10, 7),
+        ineq=_g09_ineq,
+        optimum=680.630057374402,
+        solution=solution,
+        name="g09",
     )
 
 
@@ -219,7 +249,9 @@ def g10() -> Problem:
         579.306684425355, 1359.97066805165, 5109.97066805166, 182.01769958112, 295.601173277934,
         217.98230041888, 286.416526303186, 395.601173277934,
     ]  # fmt: skip
-    return Problem(_g10, space, _g10_ineq, optimum=7049.24802052867, solution=solution, name="g10")
+    return Problem(
+        _g10, space, ineq=_g10_ineq, optimum=7049.24802052867, solution=solution, name="g10"
+    )
 
 
 def _g10(x: Float[Array, "8"]) -> Float[Array, ""]:
@@ -256,7 +288,9 @@ def _g11_eq(x: Float[Array, "2"]) -> Float[Array, "1"]:
 
 def g12() -> Problem:
     """A quadratic in 3 variables, feasible only in 729 separate balls."""
-    return Problem(_g12, cube(0, 10, 3), _g12_ineq, optimum=-1.0, solution=[5.0] * 3, name="g12")
+    return Problem(
+        _g12, cube(0, 10, 3), ineq=_g12_ineq, optimum=-1.0, solution=[5.0] * 3, name="g12"
+    )
 
 
 def _g12(x: Float[Array, "3"]) -> Float[Array, ""]:

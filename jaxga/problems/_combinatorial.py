@@ -61,7 +61,7 @@ def knapsack(values: ArrayLike, weights: ArrayLike, capacity: ArrayLike) -> Prob
     return Problem(
         Partial(_negated_value, values),
         Binary(len(values)),
-        Partial(_overload, weights, capacity),
+        ineq=Partial(_overload, weights, capacity),
         name="knapsack",
     )
 

@@ -24,7 +24,7 @@ def welded_beam() -> Problem:
     return Problem(
         _beam_cost,
         box((0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)),
-        _beam_limits,
+        ineq=_beam_limits,
         optimum=1.72485230859737,
         solution=[0.205729639786079, 3.470488665628, 9.03662391035763, 0.205729639786079],
         name="welded_beam",
@@ -48,7 +48,7 @@ def pressure_vessel(*, discrete: bool = False) -> Problem:
         return Problem(
             _discrete_vessel_cost,
             {"sixteenths": Integer(np.full(2, 1), np.full(2, 99)), "size": box(*size)},
-            _discrete_vessel_limits,
+            ineq=_discrete_vessel_limits,
             optimum=6059.71433504843,
             solution={"sixteenths": [13, 7], "size": [42.0984455958549, 176.636595842439]},
             name="pressure_vessel",
@@ -56,7 +56,7 @@ def pressure_vessel(*, discrete: bool = False) -> Problem:
     return Problem(
         _vessel_cost,
         box(*[(_PLATE, 99 * _PLATE)] * 2, *size),
-        _vessel_limits,
+        ineq=_vessel_limits,
         optimum=5885.33277361646,
         solution=[0.778168641375105, 0.384649162627902, 40.3196187240987, 200.0],
         name="pressure_vessel",
@@ -72,7 +72,7 @@ def tension_spring() -> Problem:
     return Problem(
         _spring_weight,
         box((0.05, 2), (0.25, 1.3), (2, 15)),
-        _spring_limits,
+        ineq=_spring_limits,
         optimum=0.0126652327883194,
         solution=[0.0516890610827635, 0.356717739799441, 11.2889657516133],
         name="tension_spring",

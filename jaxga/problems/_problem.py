@@ -43,6 +43,7 @@ class Problem(eqx.Module):
         self,
         fun: Callable[..., Any],
         space: Any,
+        *,
         ineq: Callable[..., Any] | None = None,
         eq: Callable[..., Any] | None = None,
         optimum: ArrayLike | None = None,

@@ -57,7 +57,15 @@ def shifted(problem: Problem, offset: ArrayLike) -> Problem:
         for constraint in (problem.ineq, problem.eq)
     )
     optimum = None if solution is None else problem.optimum
-    return Problem(fun, space, ineq, eq, optimum, solution, f"shifted {problem.name}".strip())
+    return Problem(
+        fun,
+        space,
+        ineq=ineq,
+        eq=eq,
+        optimum=optimum,
+        solution=solution,
+        name=f"shifted {problem.name}".strip(),
+    )
 
 
 def _check_inside(solution: Array, offset: Array, space: Real) -> None:

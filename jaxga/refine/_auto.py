@@ -1,5 +1,6 @@
 """The choice of a solver from the shape of the problem."""
 
+import dataclasses
 import functools
 
 import jax
@@ -29,6 +30,7 @@ class Auto(AbstractRefiner):
     """
 
     iterations: ArrayLike = interval(10_000)
+    _: dataclasses.KW_ONLY
     derivatives: Derivatives = option("auto", MODES)
 
     def solve(
@@ -52,7 +54,9 @@ class Auto(AbstractRefiner):
         # Remembering two steps per variable converges like dense BFGS, and compiles sooner.
         memory = min(max(2 * variables, 10), 100) if variables <= 1000 else 10
         if not constraints:
-            return LBFGS(self.iterations, memory=memory, derivatives=self.derivatives)
+            return LBFGS(self.iterations, memory_size=memory, derivatives=self.derivatives)
         if variables <= _DENSE_VARIABLES and constraints <= MAX_CONSTRAINTS:
-            return SQP(self.iterations, self.derivatives)
-        return AugmentedLagrangian(self.iterations, memory=memory, derivatives=self.derivatives)
+            return SQP(self.iterations, derivatives=self.derivatives)
+        return AugmentedLagrangian(
+            self.iterations, memory_size=memory, derivatives=self.derivatives
+        )

@@ -1,5 +1,6 @@
 """The augmented Lagrangian method: constraints at any size."""
 
+import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -56,18 +57,19 @@ class AugmentedLagrangian(AbstractSolver):
 
     Args:
         iterations: The most steps to take, over all rounds.
-        memory: How many past steps estimate the curvature.
+        memory_size: How many past steps estimate the curvature.
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
     iterations: ArrayLike = interval(10_000)
-    memory: int = whole(10)
+    _: dataclasses.KW_ONLY
+    memory_size: int = whole(10)
     derivatives: Derivatives = option("auto", MODES)
 
     def _init(self, task: Task) -> _State:
         zeros = jnp.zeros(1 + task.constraints, task.start.dtype)
         return _State(
-            start_descent(task.start, self.memory),
+            start_descent(task.start, self.memory_size),
             values=zeros,
             probes=jnp.int32(0),
             probed=zeros,

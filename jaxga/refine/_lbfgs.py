@@ -1,5 +1,6 @@
 """Limited-memory BFGS inside bounds."""
 
+import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -42,17 +43,18 @@ class LBFGS(AbstractSolver):
 
     Args:
         iterations: The most steps to take.
-        memory: How many past steps estimate the curvature.
+        memory_size: How many past steps estimate the curvature.
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
     iterations: ArrayLike = interval(2000)
-    memory: int = whole(10)
+    _: dataclasses.KW_ONLY
+    memory_size: int = whole(10)
     derivatives: Derivatives = option("auto", MODES)
 
     def _init(self, task: Task) -> Descent:
         refuse_constraints(self, task)
-        return start_descent(task.start, self.memory)
+        return start_descent(task.start, self.memory_size)
 
     def _accepts(self, task: Task, state: Descent, values: Values) -> Array:
         return sufficient(state.search, values[0])

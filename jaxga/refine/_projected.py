@@ -1,5 +1,6 @@
 """Any optax optimiser, kept inside bounds."""
 
+import dataclasses
 from typing import NamedTuple
 
 import equinox as eqx
@@ -37,8 +38,8 @@ class Projected(AbstractSolver):
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
-    # mypy takes the base class's abstract variables for fields that come first.
-    optimizer: optax.GradientTransformation = eqx.field(static=True)  # type: ignore[misc]
+    optimizer: optax.GradientTransformation = eqx.field(static=True)
+    _: dataclasses.KW_ONLY
     iterations: ArrayLike = interval(1000)
     derivatives: Derivatives = option("auto", MODES)
 

@@ -1,5 +1,6 @@
 """Sequential quadratic programming."""
 
+import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -66,6 +67,7 @@ class SQP(AbstractSolver):
     """
 
     iterations: ArrayLike = interval(1000)
+    _: dataclasses.KW_ONLY
     derivatives: Derivatives = option("auto", MODES)
 
     def _init(self, task: Task) -> _State:

@@ -14,7 +14,7 @@ from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._box import Layout, array_module, between, read_box
 
 # The difference of any two genes then fits in an int32.
-_INTEGER_LIMIT = 2**30 - 1
+INTEGER_LIMIT = 2**30 - 1
 
 
 class AbstractDiscrete(AbstractSpace):
@@ -55,10 +55,10 @@ class Integer(AbstractDiscrete):
     ) -> None:
         lower, upper, self._layout = read_box(lower, upper, shape)
         for row in () if is_traced((lower, upper)) else (lower, upper):
-            for index in np.flatnonzero((row % 1 != 0) | (abs(row) > _INTEGER_LIMIT))[:1]:
+            for index in np.flatnonzero((row % 1 != 0) | (abs(row) > INTEGER_LIMIT))[:1]:
                 raise ValueError(
                     f"space: Integer bound {row[index]} for variable {index} is not a whole "
-                    f"number within ±{_INTEGER_LIMIT}. Round it, or use Real."
+                    f"number within ±{INTEGER_LIMIT}. Round it, or use Real."
                 )
         self._lower, self._upper = lower.astype(jnp.int32), upper.astype(jnp.int32)
 

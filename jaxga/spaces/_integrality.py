@@ -11,7 +11,7 @@ from jaxga._population import Genomes
 from jaxga._tracing import is_traced
 from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._box import Layout, array_module
-from jaxga.spaces._discrete import _INTEGER_LIMIT, Integer
+from jaxga.spaces._discrete import INTEGER_LIMIT, Integer
 from jaxga.spaces._mixed import Mixed, as_space
 from jaxga.spaces._real import Real
 
@@ -101,7 +101,7 @@ def _integers(space: Real, variables: np.ndarray) -> Integer:
     low, high = space._lower[variables], space._upper[variables]
     lower, upper = module.ceil(low), module.floor(high)
     if not is_traced((lower, upper)):
-        limit = min(2 ** (np.finfo(lower.dtype).nmant + 1), _INTEGER_LIMIT)
+        limit = min(2 ** (np.finfo(lower.dtype).nmant + 1), INTEGER_LIMIT)
         for index in np.flatnonzero((lower > upper) | (np.maximum(-lower, upper) > limit))[:1]:
             raise ValueError(
                 f"integrality marks variable {variables[index]}, whose bounds are "

@@ -50,7 +50,7 @@ def myGA(
     algorithm = presets.myga(
         read.whole("myGA: popsize", popsize, 100, 2),
         crossover_rate=read.number("myGA: crossProb", crossProb, 0.6),
-        mutation_rate=read.number("myGA: mutateProb", mutateProb, 0.001),
+        mutation_gene_rate=read.number("myGA: mutateProb", mutateProb, 0.001),
     )
     generations = read.whole("myGA: generationsNum", generationsNum, 300, 0)
     result = minimize(func, space, key=key, algorithm=algorithm, generations=generations)

@@ -123,7 +123,7 @@ def GA(
         generations=read.whole("GA: max_gen", max_gen, 100, 0),
         stop=stop.Stall(
             read.whole("GA: span", span, 10),
-            read.number("GA: tolerance", tolerance, 1e-5, high=math.inf),
+            tolerance=read.number("GA: tolerance", tolerance, 1e-5, high=math.inf),
         ),
         polish=bool(read.switch("GA: grad_switch", grad_switch, _SWITCH)),
         statistics=_report if report else None,

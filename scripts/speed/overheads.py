@@ -65,7 +65,7 @@ def _operator_seconds(operator):
     )
     parents, children = operator.arity(space) if operator.slot == "crossover" else (2, 2)
     rows = jnp.arange(parents * -(-MEMBERS // children)).reshape(parents, -1) % MEMBERS
-    context = operators.Context(space, 19, 0.5, old, rows)
+    context = operators.Context(space, generation=19, progress=0.5, population=old, parents=rows)
     try:
         if operator.slot == "replacement":
             operator.admit(old, context)

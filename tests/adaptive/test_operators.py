@@ -35,7 +35,7 @@ def rotated_ellipsoid(genes, condition):
 
 def test_round_robin_goes_on_where_it_stopped():
     population = members(np.zeros(5))
-    rows = [ops.RoundRobin()(KEY, population, 3, ops.Context(WIDE, g)) for g in range(5)]
+    rows = [ops.RoundRobin()(KEY, population, 3, ops.Context(WIDE, generation=g)) for g in range(5)]
     np.testing.assert_array_equal(np.concatenate(rows), np.arange(15) % 5)
 
 

@@ -47,7 +47,7 @@ def test_replicated_islands_find_the_whole_constrained_front_and_pad_it():
         lambda x: jnp.stack([x[0] + x[1], (x[0] - 6) ** 2 + x[1]]),
         spaces.Integer(0, 9, shape=2),
         ineq=lambda x: 2 - x[0],
-        algorithm=jaxga.Islands(ga, 2, ops.Migration(every=5)),
+        algorithm=jaxga.Islands(ga, 2, migration=ops.Migration(every=5)),
         generations=40,
         runs=2,
         key=0,

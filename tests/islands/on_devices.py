@@ -25,7 +25,7 @@ def sphere(x):
 
 
 def run(mesh):
-    islands = jaxga.Islands(jaxga.GA(MEMBERS), ISLANDS, ops.Migration(every=3), mesh)
+    islands = jaxga.Islands(jaxga.GA(MEMBERS), ISLANDS, migration=ops.Migration(every=3), mesh=mesh)
     return jaxga.minimize(sphere, [(-1, 1)] * GENES, key=0, algorithm=islands, generations=10)
 
 
@@ -51,7 +51,9 @@ def migrations(mesh):
 
     def migrate(members):
         for topology in topologies:
-            islands = jaxga.Islands(jaxga.GA(), ISLANDS, ops.Migration(topology, every=1), mesh)
+            islands = jaxga.Islands(
+                jaxga.GA(), ISLANDS, migration=ops.Migration(topology, every=1), mesh=mesh
+            )
             members = spread(members, islands.mesh)
             members = islands._migrate(jax.random.key(0), members, ops.Context([(0, 1)]))
         return members.cost

@@ -74,7 +74,7 @@ def test_a_run_resumes_exactly_and_new_rates_do_not_recompile():
         return sphere(x)
 
     def run(generations, rate=0.4, every=5, **more):
-        islands = jaxga.Islands(jaxga.GA(5), 3, ops.Migration(rate=rate, every=every))
+        islands = jaxga.Islands(jaxga.GA(5), 3, migration=ops.Migration(rate=rate, every=every))
         return jaxga.minimize(fun, BOX, key=0, algorithm=islands, generations=generations, **more)
 
     whole = run(20)
@@ -131,8 +131,8 @@ def test_islands_of_islands_with_two_objectives_and_a_plain_migration():
         return jnp.arange(count)
 
     ga = jaxga.GA(4, selection=in_order, crossover=unchanged, mutation=unchanged)
-    inner = jaxga.Islands(dataclasses.replace(ga, replacement=Generational()), 3, swap)
-    algorithm = jaxga.Islands(inner, 2, swap)
+    inner = jaxga.Islands(dataclasses.replace(ga, replacement=Generational()), 3, migration=swap)
+    algorithm = jaxga.Islands(inner, 2, migration=swap)
 
     @jax.jit
     def one_generation():
@@ -163,4 +163,5 @@ GA = jaxga.GA(4)
 )
 def test_bad_input_is_named(arguments, error, message):
     with pytest.raises(error, match=message):
-        jaxga.minimize(sphere, BOX, key=0, algorithm=jaxga.Islands(*arguments))
+        named = dict(zip(("algorithm", "count", "migration", "mesh"), arguments, strict=False))
+        jaxga.minimize(sphere, BOX, key=0, algorithm=jaxga.Islands(**named))

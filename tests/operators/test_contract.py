@@ -24,7 +24,9 @@ KINDS = ("real", "integer", "binary", "choice", "permutation")
 EXAMPLES = {
     "ByCount": lambda: ops.ByCount((ops.SBX(), 2), (ops.GaussianMutation(), 3)),
     "ByProbability": lambda: ops.ByProbability((ops.SBX(), 0.5), (ops.PointCrossover(), 0.5)),
-    "CustomCrossover": lambda: ops.CustomCrossover(lambda key, parents, context: parents[:1], 3, 1),
+    "CustomCrossover": lambda: ops.CustomCrossover(
+        lambda key, parents, context: parents[:1], parents=3, children=1
+    ),
     "CustomRanking": lambda: ops.CustomRanking(np.arange(MEMBERS, 0, -1)),
     "Distinct": lambda: ops.Distinct(ops.GaussianMutation()),
     "InSequence": lambda: ops.InSequence(ops.GaussianMutation(), ops.PolynomialMutation()),
@@ -82,7 +84,7 @@ def make_population(space, generator, tags, vector):
 
 def call(operator, key, space, old, new):
     """One use of the operator, and its adaptive state before and after."""
-    context = ops.Context(space, 19, 0.4)
+    context = ops.Context(space, generation=19, progress=0.4)
     if operator.slot == "mutation":
         old = dataclasses.replace(old, traits=operator.inherit(key, MEMBERS, context))
     if operator.slot == "replacement":

@@ -137,7 +137,7 @@ def test_breeder_steps_along_the_unit_direction():
     # Parents of equal norm, which the Sheffield code throws onto the bounds.
     first, second = np.array([-1.5, -2.0]), np.array([1.5, 2.0])
     space = Real([-100, -50], [100, 50])
-    children = cross(ops.BreederCrossover(shrink=0.1, precision=3), first, second, space)
+    children = cross(ops.BreederCrossover(shrink=0.1, bits=3), first, second, space)
     np.testing.assert_allclose(children[0] - first, second - children[1], atol=1e-5)
     quarters = np.round(4 * (children[0] - first) / (0.1 * np.array([100, 50]) * [0.6, 0.8]), 3)
     law = collections.defaultdict(float)
@@ -145,7 +145,7 @@ def test_breeder_steps_along_the_unit_direction():
         chance = 2 ** (3 - size.bit_count()) / 27 * math.prod(0.5 - 0.4 * sign for sign in signs)
         law[signs[0] * size, signs[1] * size] += chance
     assert_follows(quarters, law)
-    assert np.all(cross(ops.BreederCrossover(0.1, precision=3), first, first, space) == first)
+    assert np.all(cross(ops.BreederCrossover(0.1, bits=3), first, first, space) == first)
 
 
 @pytest.mark.parametrize("tries", [1, 3])

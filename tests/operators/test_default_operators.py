@@ -79,7 +79,7 @@ def test_an_asymmetric_polynomial_step_leaves_a_bound():
 
 
 def mutated(operator, generation=0):
-    context = ops.Context(Real(0, 1, shape=40), generation)
+    context = ops.Context(Real(0, 1, shape=40), generation=generation)
     return np.asarray(apply(operator, jnp.full((5000, 40), 0.5), context) != 0.5)
 
 

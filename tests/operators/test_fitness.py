@@ -98,7 +98,7 @@ def test_sharing_divides_by_the_crowding():
     space = {"x": spaces.Real([0, 5], [10, 5]), "kind": spaces.Choice(range(9))}
     x, kind = np.c_[rng.uniform(0, 10, 30), np.full(30, 5)], rng.choice([0, 1, 8], (30, 1))
     population = ops.Population({"x": x, "kind": kind}, rng.normal(size=30))
-    sharing = ops.FitnessSharing(0.6, 2, lambda costs, context: jnp.exp(-costs))
+    sharing = ops.FitnessSharing(0.6, exponent=2, fitness=lambda costs, context: jnp.exp(-costs))
     found = jax.jit(sharing)(population.cost, ops.Context(space, population=population))
     squares = (((x[:, :1] - x[:, 0]) / 10) ** 2 + (kind != kind.T)) / 3
     crowding = np.maximum(1 - squares / 0.6**2, 0).sum(1)

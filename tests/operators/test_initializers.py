@@ -27,7 +27,7 @@ def test_latin_hypercube_puts_one_member_in_each_slice():
 
 def test_latin_hypercube_refuses_permutations():
     with pytest.raises(TypeError, match=r"LatinHypercube.*Permutation"):
-        ops.Oversampling(2, ops.LatinHypercube()).check(spaces.Permutation(4))
+        ops.Oversampling(2, initializer=ops.LatinHypercube()).check(spaces.Permutation(4))
 
 
 def test_oversampling_starts_from_the_best_candidates():

@@ -11,14 +11,14 @@ SIZE, GENES = 100_000, 4
 SELECTIONS = [
     ops.Roulette(ops.Proportional()),
     ops.StochasticUniversal(ops.FitnessSharing(fitness=ops.NonlinearRanking())),
-    ops.RemainderSampling(ops.LinearScaling(), replace=False),
-    ops.PartialReplacement(ops.LinearRanking()),
+    ops.RemainderSampling(ops.LinearScaling(), with_replacement=False),
+    ops.PartialReplacementSampling(ops.LinearRanking()),
     ops.Truncation(),
     ops.NichingTournament(),
 ]
 REPLACEMENTS = [
-    ops.Elitist(SIZE // 10, replacement=ops.Reinsertion(0.5, "oldest")),
-    ops.BestOfFamily(then=ops.Resampling(then=ops.BestOfAll())),
+    ops.Elitist(SIZE // 10, replacement=ops.Reinsertion(0.5, replace="oldest")),
+    ops.BestOfFamily(replacement=ops.Resampling(replacement=ops.BestOfAll())),
 ]
 
 

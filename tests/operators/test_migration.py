@@ -44,7 +44,8 @@ def test_one_island_is_left_alone():
 def test_the_count_is_rounded_down_and_can_be_swept():
     def arrivals(rate, every):
         return (
-            ops.Migration("ring", rate, every)(0, numbered(2, 100), CONTEXT).cost[1] < 100
+            ops.Migration("ring", rate=rate, every=every)(0, numbered(2, 100), CONTEXT).cost[1]
+            < 100
         ).sum()
 
     rates, every = np.array([0, 0.001, 0.29, 0.299, 1, 1]), np.array([1, 1, 1, 1, 1, 2])
@@ -71,7 +72,7 @@ RING = np.roll(np.eye(4), 1, axis=1)
 )
 def test_the_best_of_each_neighbour_are_equally_likely_to_replace_the_worst(topology, sends):
     sends = sends * (1 - np.eye(4))
-    costs = costs_after(ops.Migration(topology, 0.4, every=1), numbered(4, 5))
+    costs = costs_after(ops.Migration(topology, rate=0.4, every=1), numbered(4, 5))
     for island, senders in enumerate(sends.T):
         expected = np.zeros((4, 100))
         expected[:, :2] = senders[:, None] / max(senders.sum(), 1)

@@ -73,7 +73,7 @@ def test_discrete_mutation_reaches_every_value_of_a_large_base():
 
 
 def test_breeder_mutation_has_one_step_size_a_member():
-    mutants = mutate(ops.BreederMutation(gene_rate=1, shrink=0.125, precision=3))
+    mutants = mutate(ops.BreederMutation(gene_rate=1, shrink=0.125, bits=3))
     quarters = np.round(4 * (mutants - START) / (0.125 * (UPPER - LOWER) / 2), 3)
     assert np.all(np.ptp(abs(quarters), axis=1) == 0)
     assert_counts(abs(quarters[:, 0]), {k: 2 ** (3 - k.bit_count()) / 27 for k in range(8)})

@@ -39,7 +39,7 @@ def test_reinsertion_replaces_the_oldest_and_of_those_the_worst():
 
 def test_uniform_reinsertion_at_swept_rates():
     def entered(key, rate):
-        replacement = ops.Reinsertion(rate, "uniform")
+        replacement = ops.Reinsertion(rate, replace="uniform")
         return replacement(key, members(range(8), 0), members(range(10), 10), CONTEXT).genomes >= 10
 
     keys, rates = jax.random.split(jax.random.key(0), 2000), np.array([0, 0.01, 0.24, 0.35, 0.7, 1])
@@ -71,7 +71,7 @@ def test_best_of_family(count):
 
 
 def test_two_elite_copies_join_the_best_of_each_family():
-    replacement = ops.BestOfFamily(then=ops.Elitist(copies=2))
+    replacement = ops.BestOfFamily(replacement=ops.Elitist(copies=2))
     context = CONTEXT.replace(parents=np.array([[0], [1]]))
     assert survivors(replacement, [5, 3, 1, 2], [4, 6], context) == [2, 2, 1, 10]
 
@@ -95,7 +95,7 @@ def test_elitist_restores_only_what_another_replacement_lost():
     oldest = ops.Reinsertion(replace="oldest")
     assert survivors(ops.Elitist(1, replacement=oldest), parents, [0]) == [0, 10, 2, 3, 4]
     assert survivors(ops.Elitist(2, replacement=oldest), parents, [0]) == [0, 10, 2, 3, 1]
-    assert survivors(ops.Elitist(1, 2, oldest), parents, [0]) == [0, 10, 2, 3, 0]
+    assert survivors(ops.Elitist(1, copies=2, replacement=oldest), parents, [0]) == [0, 10, 2, 3, 0]
 
 
 def test_resampling_fills_the_gap_by_selection_and_keeps_the_best():
@@ -107,7 +107,7 @@ def test_resampling_fills_the_gap_by_selection_and_keeps_the_best():
 
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match=r"count is 2 with 2 copies each.*at most 1"):
-        survivors(ops.Elitist(2, 2), [1, 2, 3, 4], [1])
+        survivors(ops.Elitist(2, copies=2), [1, 2, 3, 4], [1])
     with pytest.raises(ValueError, match=r"context\.parents is None"):
         survivors(ops.BestOfFamily(), [1, 2], [1, 2])
     with pytest.raises(ValueError, match="replace is 'best'"):

@@ -58,8 +58,8 @@ SAMPLINGS = [
     (ops.Roulette(), spins([], WEIGHTS, 4, lambda width: width)),
     (ops.StochasticUniversal(), evenly_spaced()),
     (ops.RemainderSampling(), spins([0, 3], WEIGHTS % 1, 2, lambda width: width)),
-    (ops.RemainderSampling(replace=False), spins([0, 3], WEIGHTS % 1, 2, lambda width: 0)),
-    (ops.PartialReplacement(), spins([], WEIGHTS, 4, lambda width: max(width - 1, 0))),
+    (ops.RemainderSampling(with_replacement=False), spins([0, 3], WEIGHTS % 1, 2, lambda width: 0)),
+    (ops.PartialReplacementSampling(), spins([], WEIGHTS, 4, lambda width: max(width - 1, 0))),
 ]
 
 
@@ -137,7 +137,9 @@ def test_niching_tournament_has_its_exact_distribution(radius, search_rate):
     meets = near / near.sum(1, keepdims=True) * (1 - alone[:, None])
     holds = costs[:, None] < costs
     chances = (alone + (meets * holds).sum(1) + (meets * ~holds).sum(0)) / 12
-    rows = selected(ops.NichingTournament(radius, search_rate), ops.Population(x, costs))
+    rows = selected(
+        ops.NichingTournament(radius, search_rate=search_rate), ops.Population(x, costs)
+    )
     assert_distributed(np.asarray(rows), dict(enumerate(chances)))
 
 

@@ -43,7 +43,7 @@ def test_the_float_ga_solves_corana():
     [
         (presets.sheffield_sga(10, generation_gap=0), Binary(1), 10, 2),
         (presets.sheffield_sga(10, generation_gap=0.25), Integer(0, [1, 4, 9]), 10, 3),
-        (presets.sheffield_sga(10, generation_gap=1.5, mutation_rate=0.1), Binary(3), 10, 15),
+        (presets.sheffield_sga(10, generation_gap=1.5, mutation_gene_rate=0.1), Binary(3), 10, 15),
         (presets.gaot_float(2), Real([0], [1]), 2, 38),
         (presets.gaot_binary(), Binary(3), 80, 80),
         (presets.myga(), Binary(3), 100, 99),

@@ -27,6 +27,18 @@ def imported(path):
             yield from (alias.name.split(".") for alias in node.names)
 
 
+def test_no_module_imports_a_private_name_of_another():
+    wrong = [
+        f"{path.relative_to(PACKAGE)} imports {'.'.join(name)}"
+        for path in PACKAGE.rglob("*.py")
+        for name in imported(path)
+        if name[0] == "jaxga"
+        and name[-1].startswith("_")
+        and not PACKAGE.parent.joinpath(*name).with_suffix(".py").exists()
+    ]
+    assert wrong == []
+
+
 def test_no_import_points_upward_or_sideways():
     wrong = []
     for path in PACKAGE.rglob("*.py"):

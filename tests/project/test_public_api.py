@@ -9,6 +9,9 @@ import importlib
 import inspect
 from pathlib import Path
 
+from jaxga import operators, refine, stop
+from jaxga._settings import Configured
+
 PINNED = Path(__file__).parents[1] / "public_api.txt"
 MODULES = [
     "jaxga",
@@ -77,6 +80,15 @@ def describe():
 
 def test_the_public_surface_is_the_pinned_one():
     assert sorted(describe()) == PINNED.read_text().splitlines()
+
+
+def test_only_an_operators_first_setting_is_positional():
+    classes = (getattr(m, name) for m in (operators, refine, stop) for name in m.__all__)
+    for kind in classes:
+        if issubclass(kind, Configured):
+            parameters = inspect.signature(kind.__init__).parameters.values()
+            positional = [each for each in parameters if each.kind is not each.KEYWORD_ONLY]
+            assert len(positional) <= 2, kind
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ def test_mygas_arguments(calls):
     myga.myGA(0, bowl, [10, 4])
     myga.myGA(0, bowl, [0, 0], [1, 8], 0.01, 20, 50, 0.9, 0.02)
     found = [[call[name] for name in ("space", "algorithm", "generations")] for call in calls]
-    custom = presets.myga(20, crossover_rate=0.9, mutation_rate=0.02)
+    custom = presets.myga(20, crossover_rate=0.9, mutation_gene_rate=0.02)
     expected = [
         [spaces.Coded([-5, -2], [5, 2], precision=1e-4), presets.myga(), 300],
         [spaces.Coded([0, 0], [1, 8], bits=[7, 10]), custom, 50],
@@ -81,7 +81,9 @@ def test_mygas_arguments(calls):
 def test_umgas_parameters(calls):
     umga.GA(0, bowl, **BOX, pc=np.nan)
     assert eqx.tree_equal(calls[0]["algorithm"], presets.umga())
-    assert eqx.tree_equal(calls[0]["stop"], stop.Stall(10, 1e-5)) and not calls[0]["polish"]
+    assert (
+        eqx.tree_equal(calls[0]["stop"], stop.Stall(10, tolerance=1e-5)) and not calls[0]["polish"]
+    )
 
     rates = {"pc": 0.1, "pcg": 0.2, "nc": 3, "pm": 0.4, "pmg": 0.5, "nm": 6}
     others = {"d_nich": 0.7, "nf_f": 0.8, "drop": 0.9, "dyn": 1.1, "elite": 0, "best": 2}

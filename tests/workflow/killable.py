@@ -14,7 +14,7 @@ def ripples(x):
 
 
 def run(**arguments):
-    islands = jaxga.Islands(jaxga.GA(10), 3, jaxga.operators.Migration(every=5))
+    islands = jaxga.Islands(jaxga.GA(10), 3, migration=jaxga.operators.Migration(every=5))
     stop = jaxga.stop.Stall(150)
     return jaxga.minimize(
         ripples, [(-5, 5)] * 8, key=0, algorithm=islands, generations=200, stop=stop, **arguments

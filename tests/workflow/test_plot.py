@@ -64,7 +64,9 @@ def test_rates(ax):
 
 def test_landscape(ax):
     result = run()
-    problem = jaxga.problems.Problem(lambda x: (x[0] - 3) ** 2 + x[1] ** 2, BOX, lambda x: x[0] - 4)
+    problem = jaxga.problems.Problem(
+        lambda x: (x[0] - 3) ** 2 + x[1] ** 2, BOX, ineq=lambda x: x[0] - 4
+    )
     plot.landscape(problem, result, variables=(1, 0), resolution=41, ax=ax)
     shades, hatching, members, best = ax.collections
     assert shades.get_paths()[0].contains_point((0, 3))

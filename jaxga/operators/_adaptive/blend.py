@@ -1,5 +1,6 @@
 """Blend crossover."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -26,6 +27,7 @@ class BlendCrossover(AbstractCrossover):
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     extension: Rate = nonnegative(0.5)
+    _: dataclasses.KW_ONLY
     rate: Rate = probability(1)
 
     def __call__(

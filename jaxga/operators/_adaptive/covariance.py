@@ -1,5 +1,6 @@
 """Recombination through a normal distribution that adapts its mean, size and shape."""
 
+import dataclasses
 import math
 from typing import ClassVar, NamedTuple
 
@@ -70,6 +71,7 @@ class CovarianceCrossover(AbstractCrossover):
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     scale: ArrayLike = positive(0.1, schedule=False)
+    _: dataclasses.KW_ONLY
     growth: ArrayLike = nonnegative(0.01, schedule=False)
     diagonal: bool = flag(False)
 

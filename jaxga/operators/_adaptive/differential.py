@@ -1,5 +1,6 @@
 """Differential crossover that tunes itself from a history of successes."""
 
+import dataclasses
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -55,7 +56,7 @@ class DifferentialCrossover(AbstractCrossover):
         scale: The first mean of F.
         gene_rate: The first mean of CR. Low values suit variables that act independently.
         best_rate: The share of the population that p is drawn from; at least two members.
-        history: How many entries the history holds.
+        memory_size: How many entries the history of means holds.
         eigenbasis: Let some children keep coordinates along the eigenvectors of the population's
             covariance, which suits variables that interact. Their share follows their success,
             from 0.1 to 0.9. A generation then takes time cubic in the genes.
@@ -64,9 +65,10 @@ class DifferentialCrossover(AbstractCrossover):
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     scale: ArrayLike = number(0.5, low=0, high=1, above_low=True, schedule=False)
+    _: dataclasses.KW_ONLY
     gene_rate: ArrayLike = probability(0.5, schedule=False)
     best_rate: Rate = probability(0.11)
-    history: int = whole(6)
+    memory_size: int = whole(6)
     eigenbasis: bool = flag(False)
 
     def arity(self, space: AbstractSpace) -> tuple[int, int]:
@@ -76,7 +78,7 @@ class DifferentialCrossover(AbstractCrossover):
         dtype = context.space.bounds[0].dtype
         means = jnp.stack([context.rate(self.scale, dtype), context.rate(self.gene_rate, dtype)])
         wins = jnp.full(2, 0.5, dtype) if self.eigenbasis else None
-        return Successes(jnp.broadcast_to(means, (self.history, 2)), wins)
+        return Successes(jnp.broadcast_to(means, (self.memory_size, 2)), wins)
 
     def __call__(
         self, key: PRNGKeyArray, parents: Float[Array, "1 families genes"], context: Context
@@ -134,7 +136,7 @@ class DifferentialCrossover(AbstractCrossover):
     def _controls(self, words: UInt32[Array, "5 families"], context: Context) -> _Controls:
         memory = self._memory(context)
         unit = _random.to_unit(words, memory.means.dtype)
-        scale, gene_rate = memory.means[_random.to_index(words[0], self.history)].T
+        scale, gene_rate = memory.means[_random.to_index(words[0], self.memory_size)].T
         # The angles whose tangents give a positive scale.
         least = jnp.arctan(-scale / _JITTER)
         scale += _JITTER * jnp.tan(least + unit[1] * (jnp.pi / 2 - least))

@@ -1,5 +1,6 @@
 """A crossover of many parents that adapts how widely it spreads its children."""
 
+import dataclasses
 import math
 from typing import ClassVar
 
@@ -40,6 +41,7 @@ class MultiParentCrossover(AbstractCrossover):
 
     serves: ClassVar = ("real",)
     parents: int | None = whole(None, minimum=2)
+    _: dataclasses.KW_ONLY
     children: int | None = whole(None)
 
     def arity(self, space: AbstractSpace) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """Gaussian mutation whose step sizes evolve with the genomes."""
 
+import dataclasses
 import math
 from typing import ClassVar
 
@@ -27,6 +28,7 @@ class SelfAdaptiveMutation(AbstractMutation):
 
     serves: ClassVar = ("real",)
     scale: ArrayLike = positive(0.1, schedule=False)
+    _: dataclasses.KW_ONLY
     per_gene: bool = flag(False)
 
     def inherit(

@@ -1,5 +1,6 @@
 """Crossovers in which children take each gene, unchanged, from one parent or the other."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -32,7 +33,8 @@ class PointCrossover(AbstractPairCrossover):
     serves: ClassVar = _INDEPENDENT_GENES
     stays_in_space: ClassVar = True
     points: int = whole(1)
-    rate: Rate = probability(1.0)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
     reduced_surrogate: bool = flag(False)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
@@ -58,7 +60,8 @@ class ShuffleCrossover(AbstractPairCrossover):
 
     serves: ClassVar = _INDEPENDENT_GENES
     stays_in_space: ClassVar = True
-    rate: Rate = probability(1.0)
+    rate: Rate = probability(1)
+    _: dataclasses.KW_ONLY
     reduced_surrogate: bool = flag(False)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
@@ -84,7 +87,8 @@ class UniformCrossover(AbstractPairCrossover):
     serves: ClassVar = _INDEPENDENT_GENES
     stays_in_space: ClassVar = True
     gene_rate: Rate = probability(0.5)
-    rate: Rate = probability(1.0)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         gene_rate = context.rate(self.gene_rate)
@@ -102,7 +106,7 @@ class DiscreteCrossover(AbstractPairCrossover):
 
     serves: ClassVar = _INDEPENDENT_GENES
     stays_in_space: ClassVar = True
-    rate: Rate = probability(1.0)
+    rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         coins = jnp.stack(_random.words(key, parents.shape[1:])) & 1

@@ -1,5 +1,6 @@
 """Crossovers whose children are linear combinations of real parents."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -26,7 +27,8 @@ class IntermediateCrossover(AbstractPairCrossover):
 
     serves: ClassVar = ("real",)
     extension: Rate = nonnegative(0.25)
-    rate: Rate = probability(1.0)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         return _blend(key, parents, parents.shape, context.rate(self.extension, parents.dtype))
@@ -44,7 +46,8 @@ class LineCrossover(AbstractPairCrossover):
 
     serves: ClassVar = ("real",)
     extension: Rate = nonnegative(0.25)
-    rate: Rate = probability(1.0)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         extension = context.rate(self.extension, parents.dtype)
@@ -61,14 +64,15 @@ class BreederCrossover(AbstractPairCrossover):
     Args:
         shrink: Scales the steps.
         rate: The probability that a pair crosses.
-        precision: The number of binary digits in `d`.
+        bits: The number of binary digits in `d`.
     """
 
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     shrink: Rate = nonnegative(1.0)
-    rate: Rate = probability(1.0)
-    precision: int = whole(20)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
+    bits: int = whole(20)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         lower, upper = context.space.bounds
@@ -78,7 +82,7 @@ class BreederCrossover(AbstractPairCrossover):
         gap /= jnp.where(longest > 0, longest, 1)
         direction = gap / jnp.maximum(jnp.linalg.norm(gap, axis=1, keepdims=True), 1)
 
-        size = breeder_steps(key, len(gap), self.precision, gap.dtype)
+        size = breeder_steps(key, len(gap), self.bits, gap.dtype)
         size *= context.rate(self.shrink, gap.dtype)
         step = size[:, None] * direction * (upper - lower)[None] / 2
         step = jnp.where(_random.bernoulli(key, _OUTWARD_CHANCE, gap.shape, stream=1), -step, step)
@@ -94,7 +98,7 @@ class ArithmeticCrossover(AbstractPairCrossover):
 
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
-    rate: Rate = probability(1.0)
+    rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         share = _random.uniform(key, (1, parents.shape[1], 1), parents.dtype)
@@ -116,7 +120,8 @@ class HeuristicCrossover(AbstractPairCrossover):
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     tries: int = whole(3)
-    rate: Rate = probability(1.0)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         if context.population is not None and context.parents is not None:

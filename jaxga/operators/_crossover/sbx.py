@@ -1,5 +1,6 @@
 """Simulated binary crossover."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -29,6 +30,7 @@ class SBX(AbstractCrossover):
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     eta: Rate = nonnegative(15)
+    _: dataclasses.KW_ONLY
     rate: Rate = probability(0.9)
     gene_rate: Rate = probability(0.5)
 

@@ -29,7 +29,7 @@ class AbstractRanking(AbstractPopulationFitness):
     def _weigh(self, population: Population, context: Context | None) -> Float[Array, " n"]:
         weights = self._by_place(population, context)
         tier, within = _ordering.sort_keys(population)
-        if population.size <= _ordering._ALL_PAIRS_LIMIT:
+        if population.size <= _ordering.ALL_PAIRS_LIMIT:
             tied = (tier[:, None] == tier[None]) & (within[:, None] == within[None])
             own = weights[_ordering.positions(population)]
             return jnp.where(tied, own[:, None], 0).sum(0) / tied.sum(0, dtype=own.dtype)
@@ -98,16 +98,16 @@ class GeometricRanking(AbstractRanking):
     """Normalised geometric ranking (Joines and Houck, 1994), with mean 1.
 
     Of n members, the one of rank r (0 for the best) is selected with probability
-    `rate (1 - rate)^r / (1 - (1 - rate)^n)`. Members that tie share their ranks' weights.
+    `q (1 - q)^r / (1 - (1 - q)^n)`. Members that tie share their ranks' weights.
 
     Args:
-        rate: The probability of selecting the best, in a large population.
+        best_probability: q, the probability of selecting the best in a large population.
     """
 
-    rate: Rate = probability(0.08)
+    best_probability: Rate = probability(0.08)
 
     def _by_place(self, population: Population, context: Context | None) -> Float[Array, " n"]:
-        return _geometric(present(self.rate, population, context), population.size)
+        return _geometric(present(self.best_probability, population, context), population.size)
 
 
 def _as_weights(weights: Any) -> Any:

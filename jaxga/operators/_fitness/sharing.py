@@ -1,5 +1,6 @@
 """Fitness sharing."""
 
+import dataclasses
 from typing import Any
 
 import jax
@@ -33,6 +34,7 @@ class FitnessSharing(AbstractDelegating, AbstractPopulationFitness):
     """
 
     radius: Rate = positive(0.1)
+    _: dataclasses.KW_ONLY
     exponent: Rate = positive(1)
     fitness: Any = part("fitness", LinearRanking)
 

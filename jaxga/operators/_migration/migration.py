@@ -1,5 +1,6 @@
 """Migration between islands."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -45,6 +46,7 @@ class Migration(AbstractMigration):
     """
 
     topology: Any = eqx.field(default="ring", converter=as_topology)
+    _: dataclasses.KW_ONLY
     rate: Rate = probability(0.2)
     every: ArrayLike = interval(20)
     migrants: str = option("best", ("best", "uniform"))

@@ -1,6 +1,7 @@
 """Michalewicz's mutations, which move a real gene towards one of its bounds."""
 
 import abc
+import dataclasses
 from typing import ClassVar
 
 import equinox as eqx
@@ -20,7 +21,7 @@ class _AbstractBounded(AbstractMutation):
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     gene_rate: eqx.AbstractVar[Rate | None]
-    rate: eqx.AbstractVar[Rate | None]
+    rate: eqx.AbstractVar[Rate]
 
     @abc.abstractmethod
     def _move(self, unit: Array, values: Array, low: Array, high: Array, context: Context) -> Array:
@@ -43,8 +44,7 @@ class _AbstractBounded(AbstractMutation):
         unit = _random.uniform(key, (members,), genomes.dtype, stream=1)
         changed = change(unit, genomes[rows, columns], rows, columns)
         chosen = columns[:, None] == jnp.arange(genes)[None]
-        if self.rate is not None:
-            chosen &= _random.bernoulli(key, context.rate(self.rate), (members, 1), stream=2)
+        chosen &= _random.bernoulli(key, context.rate(self.rate), (members, 1), stream=2)
         return jnp.where(chosen, changed[:, None], genomes)
 
 
@@ -53,11 +53,12 @@ class UniformMutation(_AbstractBounded):
 
     Args:
         gene_rate: The probability that each gene mutates; by default exactly one gene does.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
     """
 
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def _move(self, unit: Array, values: Array, low: Array, high: Array, context: Context) -> Array:
         return low + unit * (high - low)
@@ -68,11 +69,12 @@ class BoundaryMutation(_AbstractBounded):
 
     Args:
         gene_rate: The probability that each gene mutates; by default exactly one gene does.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
     """
 
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def _move(self, unit: Array, values: Array, low: Array, high: Array, context: Context) -> Array:
         return jnp.where(unit < 0.5, low, high)
@@ -88,12 +90,13 @@ class NonUniformMutation(_AbstractBounded):
     Args:
         decay: The larger, the shorter the steps and the sooner they shrink.
         gene_rate: The probability that each gene mutates; by default exactly one gene does.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
     """
 
     decay: Rate = nonnegative(3.0)
+    _: dataclasses.KW_ONLY
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    rate: Rate = probability(1)
 
     def _move(self, unit: Array, values: Array, low: Array, high: Array, context: Context) -> Array:
         left = jnp.maximum(1 - jnp.asarray(context.progress, unit.dtype), 0)

@@ -1,5 +1,6 @@
 """The mutation of the breeder GA."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -21,29 +22,30 @@ class BreederMutation(AbstractMutation):
     """Steps on every scale at once (Mühlenbein and Schlierkamp-Voosen, 1993).
 
     A gene moves by `± shrink (upper - lower) / 2 * d`, and is clipped to its bounds. Each member
-    draws one `d = sum(a_i 2^-i for i in range(precision))` for all its genes, where each `a_i` is
-    1 with probability `1 / precision` and otherwise 0.
+    draws one `d = sum(a_i 2^-i for i in range(bits))` for all its genes, where each `a_i` is
+    1 with probability `1 / bits` and otherwise 0.
 
     Args:
         gene_rate: The probability that each gene mutates; by default 1 / genes.
         shrink: Scales the steps.
-        rate: The probability that a member mutates at all; by default all do.
-        precision: The number of binary digits in `d`, which sets the shortest step.
+        rate: The probability that a member mutates at all.
+        bits: The number of binary digits in `d`, which sets the shortest step.
     """
 
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     gene_rate: Rate | None = probability(None)
+    _: dataclasses.KW_ONLY
     shrink: Rate = nonnegative(1.0)
-    rate: Rate | None = probability(None)
-    precision: int = whole(20)
+    rate: Rate = probability(1)
+    bits: int = whole(20)
 
     def __call__(
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
         lower, upper = context.space.bounds
-        size = breeder_steps(key, len(genomes), self.precision, genomes.dtype)
+        size = breeder_steps(key, len(genomes), self.bits, genomes.dtype)
         size *= context.rate(self.shrink, genomes.dtype) / 2
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
@@ -55,8 +57,8 @@ class BreederMutation(AbstractMutation):
 
 
 def breeder_steps(
-    key: PRNGKeyArray, count: int, precision: int, dtype: DTypeLike
+    key: PRNGKeyArray, count: int, bits: int, dtype: DTypeLike
 ) -> Float[Array, " count"]:
-    """Numbers in [0, 2) whose `precision` binary digits are each 1 with chance `1 / precision`."""
-    ones = _random.bernoulli(key, 1 / precision, (precision, count), _STEP_STREAM)
-    return jnp.where(ones, jnp.asarray(0.5 ** np.arange(precision), dtype)[:, None], 0).sum(axis=0)
+    """Numbers in [0, 2) whose `bits` binary digits are each 1 with chance `1 / bits`."""
+    ones = _random.bernoulli(key, 1 / bits, (bits, count), _STEP_STREAM)
+    return jnp.where(ones, jnp.asarray(0.5 ** np.arange(bits), dtype)[:, None], 0).sum(axis=0)

@@ -1,5 +1,6 @@
 """Mutation of whole numbers whose order means something."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -19,13 +20,14 @@ class CreepMutation(AbstractMutation):
 
     Args:
         gene_rate: The probability that each gene mutates; by default 1 / genes.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
     """
 
     serves: ClassVar = ("integer",)
     stays_in_space: ClassVar = True
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def __call__(
         self, key: PRNGKeyArray, genomes: Int[Array, "members genes"], context: Context

@@ -1,5 +1,6 @@
 """Mutations of genes that are symbols."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -17,13 +18,14 @@ class BitFlip(AbstractMutation):
 
     Args:
         gene_rate: The probability that each bit flips; by default 1 / genes.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
     """
 
     serves: ClassVar = ("binary",)
     stays_in_space: ClassVar = True
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def __call__(
         self, key: PRNGKeyArray, genomes: Int[Array, "members genes"], context: Context
@@ -41,13 +43,14 @@ class DiscreteMutation(AbstractMutation):
 
     Args:
         gene_rate: The probability that each gene mutates; by default 1 / genes.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
     """
 
     serves: ClassVar = ("integer", "binary", "choice")
     stays_in_space: ClassVar = True
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    _: dataclasses.KW_ONLY
+    rate: Rate = probability(1)
 
     def __call__(
         self, key: PRNGKeyArray, genomes: Int[Array, "members genes"], context: Context

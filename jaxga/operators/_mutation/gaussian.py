@@ -1,5 +1,6 @@
 """Gaussian mutation."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -18,14 +19,15 @@ class GaussianMutation(AbstractMutation):
     Args:
         scale: The standard deviation, as a share of each gene's range.
         gene_rate: The probability that each gene mutates; by default 1 / genes.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
     """
 
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     scale: Rate = nonnegative(0.1)
+    _: dataclasses.KW_ONLY
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    rate: Rate = probability(1)
 
     def __call__(
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context

@@ -1,5 +1,6 @@
 """Random immigrants."""
 
+import dataclasses
 from typing import ClassVar
 
 from jaxtyping import PRNGKeyArray
@@ -24,6 +25,7 @@ class RandomImmigrants(AbstractMutation):
 
     stays_in_space: ClassVar = True
     rate: Rate = probability(0.1)
+    _: dataclasses.KW_ONLY
     count: int | None = whole(None)
 
     def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:

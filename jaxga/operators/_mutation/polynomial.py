@@ -1,5 +1,6 @@
 """Polynomial mutation."""
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -21,7 +22,7 @@ class PolynomialMutation(AbstractMutation):
     Args:
         eta: The larger, the shorter the steps.
         gene_rate: The probability that each gene mutates; by default 1 / genes.
-        rate: The probability that a member mutates at all; by default all do.
+        rate: The probability that a member mutates at all.
         symmetric: If false, d is the distance to the bound that the step heads for, so that a
             gene can leave a bound. That searches better; true is the published operator.
     """
@@ -29,8 +30,9 @@ class PolynomialMutation(AbstractMutation):
     serves: ClassVar = ("real",)
     stays_in_space: ClassVar = True
     eta: Rate = nonnegative(20)
+    _: dataclasses.KW_ONLY
     gene_rate: Rate | None = probability(None)
-    rate: Rate | None = probability(None)
+    rate: Rate = probability(1)
     symmetric: bool = flag(True)
 
     def __call__(

@@ -3,6 +3,7 @@
 The second child is made as the first, with the parents exchanged and the same random positions.
 """
 
+import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -113,6 +114,7 @@ class PointOrderCrossover(AbstractPermutationCrossover):
     """
 
     points: int = option(1, (1, 2))
+    _: dataclasses.KW_ONLY
     rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:

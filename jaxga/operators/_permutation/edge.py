@@ -1,5 +1,7 @@
 """Edge recombination."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -30,6 +32,7 @@ class EdgeCrossover(AbstractPermutationCrossover):
     """
 
     prefer_common: bool = flag(True)
+    _: dataclasses.KW_ONLY
     rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:

@@ -37,15 +37,15 @@ class BestOfFamily(AbstractDelegating, AbstractReplacement):
     columns of `context.parents`.
 
     Args:
-        then: The replacement that receives the winners as its children. By default they succeed
-            the parents, of whom the best fill any gap.
+        replacement: Receives the winners as its children. By default they succeed the parents,
+            of whom the best fill any gap.
     """
 
-    then: Any = part("replacement", lambda: Elitist(0))
+    replacement: Any = part("replacement", lambda: Elitist(0))
 
     @property
     def _inner(self) -> Any:
-        return self.then
+        return self.replacement
 
     def __call__(
         self, key: PRNGKeyArray, parents: Population, children: Population, context: Context
@@ -67,4 +67,4 @@ class BestOfFamily(AbstractDelegating, AbstractReplacement):
         scores = Population(None, cost, jnp.where(missing, jnp.nan, everyone.violation[rows]))
         ranked = jax.vmap(_ordering.order, in_axes=1, out_axes=1)(scores)[:brood]
         winners = jnp.take_along_axis(rows, ranked, axis=0).ravel()[: children.size]
-        return self.then(key, parents, everyone.take(winners), context)
+        return self.replacement(key, parents, everyone.take(winners), context)

@@ -1,5 +1,6 @@
 """Replacement that keeps the best."""
 
+import dataclasses
 from typing import Any
 
 import jax
@@ -33,6 +34,7 @@ class Elitist(AbstractDelegating, AbstractReplacement):
     """
 
     count: int = whole(1, minimum=0)
+    _: dataclasses.KW_ONLY
     copies: int = whole(1)
     replacement: Any = operator_field("replacement", default=None)
 

@@ -1,5 +1,7 @@
 """Replacement of some members by children, in place."""
 
+import dataclasses
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray
@@ -26,6 +28,7 @@ class Reinsertion(AbstractReplacement):
     """
 
     rate: Rate = probability(1)
+    _: dataclasses.KW_ONLY
     replace: str = option("worst", ("worst", "uniform", "oldest"))
 
     def __call__(

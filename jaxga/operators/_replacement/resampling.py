@@ -1,5 +1,6 @@
 """Replacement that selects the survivors afresh."""
 
+import dataclasses
 from typing import Any
 
 from jaxtyping import PRNGKeyArray, PyTree
@@ -22,22 +23,25 @@ class Resampling(AbstractReplacement):
 
     Args:
         selection: Draws the members that join the children.
-        then: The replacement that receives them all as its children. By default the best of the
-            old population displaces the worst of them.
+        replacement: Receives them all as its children. By default the best of the old population
+            displaces the worst of them.
     """
 
     selection: Any = part("selection", Tournament)
-    then: Any = part("replacement", Elitist)
+    _: dataclasses.KW_ONLY
+    replacement: Any = part("replacement", Elitist)
 
     def check(self, space: AbstractSpace) -> None:
         self.selection.check(space)
-        self.then.check(space)
+        self.replacement.check(space)
 
     def init(self, context: Context) -> PyTree:
-        return self.selection.init(context), self.then.init(context)
+        return self.selection.init(context), self.replacement.init(context)
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> PyTree:
-        parts = zip((self.selection, self.then), _random.split(key), _split(context), strict=True)
+        parts = zip(
+            (self.selection, self.replacement), _random.split(key), _split(context), strict=True
+        )
         return tuple(each.adapt(own_key, children, own) for each, own_key, own in parts)
 
     def __call__(
@@ -47,7 +51,7 @@ class Resampling(AbstractReplacement):
         if children.size < parents.size:
             rows = self.selection(keys[0], parents, parents.size - children.size, contexts[0])
             children = concatenate([children, parents.take(rows)])
-        return self.then(keys[1], parents, children, contexts[1])
+        return self.replacement(keys[1], parents, children, contexts[1])
 
 
 def _split(context: Context) -> list[Context]:

@@ -1,5 +1,7 @@
 """Tournaments between neighbours."""
 
+import dataclasses
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray
@@ -31,6 +33,7 @@ class NichingTournament(AbstractSelection):
     """
 
     radius: Rate = nonnegative(0.1)
+    _: dataclasses.KW_ONLY
     search_rate: Rate = probability(0.25)
 
     def __call__(

@@ -1,6 +1,7 @@
 """Selections that sample members in proportion to their weights (Baker, 1987)."""
 
 import abc
+import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
@@ -102,12 +103,13 @@ class RemainderSampling(AbstractSampling):
 
     Args:
         fitness: Turns costs into weights.
-        replace: Whether a fraction can win more than once. If so there is no bias. If not, no
-            member gets more than `ceil(e)` places, but small fractions are favoured.
+        with_replacement: Whether a fraction can win more than once. If so there is no bias. If
+            not, no member gets more than `ceil(e)` places, but small fractions are favoured.
     """
 
     fitness: Any = part("fitness", LinearRanking)
-    replace: bool = flag(True)
+    _: dataclasses.KW_ONLY
+    with_replacement: bool = flag(True)
 
     def _draw(
         self, key: PRNGKeyArray, shares: Float[Array, " n"], count: int
@@ -115,7 +117,7 @@ class RemainderSampling(AbstractSampling):
         certain = whole_part(shares * count)
         fractions = jnp.maximum(shares * count - certain, 0)
         ends, place = jnp.cumsum(certain), _shuffled(key, count)
-        if self.replace:
+        if self.with_replacement:
             lucky = _spin(key, _shares(fractions), count)
         else:
             arrivals = jnp.argsort(_waiting_times(key, fractions)).astype(jnp.int32)
@@ -123,7 +125,7 @@ class RemainderSampling(AbstractSampling):
         return jnp.where(place < ends[-1], _owners(ends, place), lucky)
 
 
-class PartialReplacement(AbstractSampling):
+class PartialReplacementSampling(AbstractSampling):
     """A roulette on the places that members are due, where each win costs the winner one place.
 
     A member that is due e places gets at most `ceil(e)`, and may get none.
@@ -170,7 +172,7 @@ def _spin(key: PRNGKeyArray, shares: Float[Array, " n"], count: int) -> Int[Arra
 
 def _owners(ends: Int[Array, " n"], pointers: Int[Array, " count"]) -> Int[Array, " count"]:
     """The stretch that each pointer falls in; the last for one beyond the end."""
-    method = "compare_all" if ends.size <= _ordering._ALL_PAIRS_LIMIT else "scan"
+    method = "compare_all" if ends.size <= _ordering.ALL_PAIRS_LIMIT else "scan"
     found = jnp.searchsorted(ends, pointers, side="right", method=method)
     return jnp.minimum(found, ends.size - 1).astype(jnp.int32)
 

@@ -35,7 +35,7 @@ def gaot_float(
         selection=selection,
         crossover=scheme,
         mutation=ops.NoMutation(),
-        replacement=ops.Resampling(selection, then=ops.Elitist(1)),
+        replacement=ops.Resampling(selection, replacement=ops.Elitist(1)),
     )
 
 
@@ -44,7 +44,7 @@ def gaot_binary(
     *,
     selection: Any = None,
     crossover_rate: Rate = 0.6,
-    mutation_rate: Rate = 0.05,
+    mutation_gene_rate: Rate = 0.05,
 ) -> GA:
     """GAOT's GA for bit strings, with the settings of its paper's Table II.
 
@@ -54,13 +54,13 @@ def gaot_binary(
         population: The number of members.
         selection: By default a roulette on geometric ranking, with q = 0.08.
         crossover_rate: The probability that a pair crosses at one point.
-        mutation_rate: The probability that each bit flips.
+        mutation_gene_rate: The probability that each bit flips.
     """
     return GA(
         population,
         selection=_geometric_roulette() if selection is None else selection,
         crossover=ops.PointCrossover(rate=crossover_rate),
-        mutation=ops.BitFlip(mutation_rate),
+        mutation=ops.BitFlip(mutation_gene_rate),
         replacement=ops.Elitist(1),
     )
 

@@ -5,7 +5,9 @@ from jaxga._settings import Rate, as_count, check_count
 from jaxga.algorithms import GA
 
 
-def myga(population: int = 100, *, crossover_rate: Rate = 0.6, mutation_rate: Rate = 0.001) -> GA:
+def myga(
+    population: int = 100, *, crossover_rate: Rate = 0.6, mutation_gene_rate: Rate = 0.001
+) -> GA:
     """myGA, for bit strings, with its paper's settings.
 
     Parents are drawn by a roulette on `worst - cost`. Each generation keeps the best member and
@@ -15,7 +17,7 @@ def myga(population: int = 100, *, crossover_rate: Rate = 0.6, mutation_rate: Ra
     Args:
         population: The number of members.
         crossover_rate: The probability that a pair crosses at one point.
-        mutation_rate: The probability that each bit flips.
+        mutation_gene_rate: The probability that each bit flips.
     """
     check_count("population", as_count(population), 2)
     return GA(
@@ -23,6 +25,6 @@ def myga(population: int = 100, *, crossover_rate: Rate = 0.6, mutation_rate: Ra
         offspring=population - 1,
         selection=ops.Roulette(ops.Proportional()),
         crossover=ops.PointCrossover(rate=crossover_rate),
-        mutation=ops.InSequence(ops.BitFlip(mutation_rate), ops.RandomImmigrants(count=1)),
+        mutation=ops.InSequence(ops.BitFlip(mutation_gene_rate), ops.RandomImmigrants(count=1)),
         replacement=ops.Elitist(1),
     )

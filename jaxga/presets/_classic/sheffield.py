@@ -19,7 +19,7 @@ def sheffield_sga(
     generation_gap: float = 0.9,
     pressure: Rate = 2.0,
     crossover_rate: Rate = 0.7,
-    mutation_rate: Rate | None = None,
+    mutation_gene_rate: Rate | None = None,
 ) -> GA:
     """The simple GA of the Sheffield toolbox, for bit strings or genes of any base.
 
@@ -31,14 +31,14 @@ def sheffield_sga(
         generation_gap: The children of a generation, as a share of the members (GGAP).
         pressure: The selective pressure of linear ranking, from 1 to 2.
         crossover_rate: The probability that a pair crosses at one point (XOVR).
-        mutation_rate: The probability that each gene mutates (Pm); by default 0.7 / genes.
+        mutation_gene_rate: The probability that each gene mutates (Pm); by default 0.7 / genes.
     """
     return GA(
         population,
         offspring=_offspring(population, generation_gap),
         selection=ops.StochasticUniversal(ops.LinearRanking(pressure)),
         crossover=ops.PointCrossover(rate=crossover_rate),
-        mutation=_mut if mutation_rate is None else ops.DiscreteMutation(mutation_rate),
+        mutation=_mut if mutation_gene_rate is None else ops.DiscreteMutation(mutation_gene_rate),
         replacement=ops.Reinsertion(),
     )
 
@@ -49,7 +49,7 @@ def sheffield_mpga(
     islands: int = 8,
     generation_gap: float = 0.8,
     pressure: Rate = 2.0,
-    mutation_rate: Rate | None = None,
+    mutation_gene_rate: Rate | None = None,
     insertion_rate: Rate = 0.9,
     migration_rate: Rate = 0.2,
     migration_every: ArrayLike = 20,
@@ -65,7 +65,7 @@ def sheffield_mpga(
         islands: The number of islands (SUBPOP).
         generation_gap: The children of a generation, as a share of the members (GGAP).
         pressure: The selective pressure of linear ranking, from 1 to 2.
-        mutation_rate: The probability that each gene mutates (MUTR); by default 1 / genes.
+        mutation_gene_rate: The probability that each gene mutates (MUTR); by default 1 / genes.
         insertion_rate: The share of the children that replace the worst members (INSR).
         migration_rate: The share of an island that migrates (MIGR).
         migration_every: The generations between migrations (MIGGEN).
@@ -76,11 +76,13 @@ def sheffield_mpga(
         offspring=_offspring(population, generation_gap),
         selection=ops.StochasticUniversal(ops.LinearRanking(pressure)),
         crossover=ops.DiscreteCrossover(),
-        mutation=ops.BreederMutation(mutation_rate),
+        mutation=ops.BreederMutation(mutation_gene_rate),
         replacement=ops.Reinsertion(insertion_rate),
     )
-    migration = ops.Migration(topology, migration_rate, migration_every, replace="uniform")
-    return Islands(island, islands, migration)
+    migration = ops.Migration(
+        topology, rate=migration_rate, every=migration_every, replace="uniform"
+    )
+    return Islands(island, islands, migration=migration)
 
 
 def _mut(key: PRNGKeyArray, genomes: Array, context: ops.Context) -> Array:

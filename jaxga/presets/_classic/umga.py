@@ -77,15 +77,17 @@ def umga(
     kept = _ELITE_COPIES if elite else 0
     check_count("population", as_count(population), kept + 2)
     crossover = ops.SBX(eta=crossover_eta, rate=crossover_rate, gene_rate=crossover_gene_rate)
-    mutation = ops.PolynomialMutation(mutation_eta, mutation_gene_rate, mutation_rate)
+    mutation = ops.PolynomialMutation(
+        mutation_eta, gene_rate=mutation_gene_rate, rate=mutation_rate
+    )
     succession = ops.Elitist(1 if elite else 0, copies=_ELITE_COPIES)
     return GA(
         population,
         offspring=population - kept,
-        selection=ops.NichingTournament(niche_radius, search_rate),
+        selection=ops.NichingTournament(niche_radius, search_rate=search_rate),
         crossover=_drifting(crossover, drop, speed),
         mutation=_drifting(mutation, drop, speed),
-        replacement=ops.BestOfFamily(then=succession) if best_of_family else succession,
+        replacement=ops.BestOfFamily(replacement=succession) if best_of_family else succession,
     )
 
 

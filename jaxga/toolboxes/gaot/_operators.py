@@ -80,7 +80,7 @@ def _prepare(name: str, parent: Any, bounds: Any, params: Any) -> tuple[Any, ops
         )
     generation, *row = read.entries(label, params) or [None]
     generation = read.number(f"{label}: the generation", generation, 0, high=math.inf)
-    return _tables.variation(name, label, row), ops.Context(space, generation)
+    return _tables.variation(name, label, row), ops.Context(space, generation=generation)
 
 
 def _genomes(rows: Array, space: Any) -> Array:

@@ -115,7 +115,7 @@ def _reinsert(
 ) -> tuple[Array, Array]:
     dtype = jnp.result_type(parents[0], children[0])
     old, new = (_grouped(rows.astype(dtype), costs, groups) for rows, costs in (parents, children))
-    replacement = ops.Reinsertion(rate, "worst" if by_fitness else "uniform")
+    replacement = ops.Reinsertion(rate, replace="worst" if by_fitness else "uniform")
     keys = _random.split(key, groups)
     return _joined(jax.vmap(replacement, (0, 0, 0, None))(keys, old, new, _context()))
 
@@ -127,5 +127,11 @@ def _migrate(
     key, cost_key = _random.split(key)
     # With equal costs the first row would count as the best, and always be spared.
     costs = _random.uniform(cost_key, (len(members),)) if costs is None else costs
-    migration = ops.Migration(topology, rate, 1, "best" if by_fitness else "uniform", "uniform")
+    migration = ops.Migration(
+        topology,
+        rate=rate,
+        every=1,
+        migrants="best" if by_fitness else "uniform",
+        replace="uniform",
+    )
     return _joined(migration(key, _grouped(members, costs, groups), _context()))

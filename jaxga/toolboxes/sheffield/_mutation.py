@@ -108,8 +108,8 @@ def _step(
 ) -> Array:
     members = members.astype(float)
     if name == "mutbga":
-        moved = ops.BreederMutation(rate, shrink)(key, members, ops.Context(space))
+        moved = ops.BreederMutation(rate, shrink=shrink)(key, members, ops.Context(space))
     else:
-        moved = mate(ops.BreederCrossover(shrink, rate), key, members, space, groups)
+        moved = mate(ops.BreederCrossover(shrink, rate=rate), key, members, space, groups)
     # Scripts rely on this to bring back what `recint` and `reclin` put outside.
     return space.repair(moved)

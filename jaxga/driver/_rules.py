@@ -1,0 +1,42 @@
+"""Reading the `stop` argument."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, PyTree
+
+from jaxga._tracing import as_pytree
+from jaxga.algorithms import State
+from jaxga.stop import AbstractRule
+
+
+class _Function(AbstractRule):
+    function: Callable[[State], ArrayLike] = eqx.field(converter=as_pytree)
+
+    def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
+        try:
+            verdict = self.function(state)
+        except jax.errors.ConcretizationTypeError as error:
+            raise TypeError(
+                "stop: the rule is compiled into the run, so it cannot use `if`, `and` or `or` on "
+                "the state. Use `&` and `|`, or pass it as callback= to run it in Python."
+            ) from error
+        if verdict is None or jnp.shape(verdict) != ():
+            raise TypeError(f"stop: the rule returned {verdict!r}. Return one boolean.")
+        return jnp.asarray(verdict, bool)
+
+
+def read_rules(stop: Any) -> tuple[AbstractRule, ...]:
+    """Read one rule or several."""
+    rules = () if stop is None else stop if isinstance(stop, list | tuple) else (stop,)
+    for rule in rules:
+        if isinstance(rule, type) or not callable(rule):
+            raise TypeError(
+                f"stop: {rule!r} is not a rule. Pass one such as jaxga.stop.Target(1e-3), a "
+                "function of the state, or a list of these."
+            )
+    return tuple(rule if isinstance(rule, AbstractRule) else _Function(rule) for rule in rules)
