@@ -14,7 +14,9 @@ import pytest
 
 import jaxga
 from jaxga import operators as ops
+from jaxga.driver._description import describe
 from jaxga.spaces import Real
+from jaxga.spaces._integrality import with_integrality
 from tests.workflow import killable
 from tests.workflow.support import BOX, assert_same, command, run, sphere
 
@@ -116,6 +118,22 @@ def test_settings_that_one_side_lacks_do_not_matter(written):
     assert_same(run(checkpoint=written), run())
 
 
+def test_the_private_classes_that_files_name_keep_their_names():
+    """To rename one, add it to `_RESPELT` in jaxga/driver/_description.py."""
+    topologies = ["ring", "neighborhood", "complete", np.ones((2, 2))]
+    values = [ops.Migration(topology).topology for topology in topologies]
+    values += [jaxga.presets.umga().crossover.eta, with_integrality(BOX, [True, False])]
+    names = [describe(value, "it")["it"] for value in values]
+    assert names == ["Ring", "Neighborhood", "Complete", "Adjacency", "Drift", "PartlyInteger"]
+
+
+def rename_memory(path):
+    with np.load(path) as archive:
+        arrays = {name.replace("memory/", "memory/old_"): archive[name] for name in archive}
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
+
+
 def flipped(path):
     with np.load(path) as archive:
         genes = archive["population/genomes"].tobytes()
@@ -183,6 +201,14 @@ def test_the_default_algorithm_survives_a_larger_budget(path):
     assert second.nfev > 4900
     assert_same(*((r.x, r.history, r.population.aux["half"]) for r in (second, resumed)))
     assert second.aux["key"] == jax.random.key(1)
+
+    # It survives a release that lays out the adaptive state differently, too.
+    rename_memory(path)
+    with pytest.warns(UserWarning, match="adapts afresh"):
+        third = jaxga.minimize(fun, space, max_evals=6000, checkpoint=path, **call)
+    np.testing.assert_array_equal(third.history.best[: second.nit + 1], second.history.best)
+    assert third.nfev > 5900
+    assert third.fun <= second.fun
 
 
 def test_orbax_can_keep_the_state(tmp_path):
