@@ -1,8 +1,8 @@
 """Many independent runs of one problem."""
 
 import contextlib
-import inspect
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxga import _random
 from jaxga._host import calls_host
@@ -22,17 +22,19 @@ from jaxga._population import concatenate, take
 from jaxga._settings import as_count, check_count
 from jaxga._status import Status
 from jaxga._tracing import compiled, is_traced
-from jaxga.algorithms import State
+from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._placement import as_line, on_each_island
 from jaxga.driver import _engine
 from jaxga.driver._checkpoint import read_path
 from jaxga.driver._loop import padded
-from jaxga.driver._minimize import execute, minimize, solve
+from jaxga.driver._minimize import execute, solve
 from jaxga.driver._pareto import for_several_objectives, with_front
 from jaxga.driver._plan import Plan, make_plan
 from jaxga.driver._progress import new_bar
 from jaxga.driver._result import Result
 from jaxga.driver._watch import Watch
+from jaxga.problems import Problem
+from jaxga.refine import AbstractRefiner
 from jaxga.spaces import AbstractSpace
 
 # A batch leaves the rest of the memory to the objective and to the finished runs.
@@ -42,7 +44,7 @@ _CPU_GENES = 2**18
 
 
 def replicate(
-    fun: Any,
+    fun: Callable[..., Any] | Problem,
     space: Any = None,
     *,
     key: _random.KeyLike,
@@ -50,25 +52,47 @@ def replicate(
     maximize: bool = False,
     batch_size: int | None = None,
     mesh: Mesh | None = None,
-    **arguments: Any,
+    args: Any = (),
+    algorithm: AbstractAlgorithm | None = None,
+    ineq: Callable[..., Any] | None = None,
+    eq: Callable[..., Any] | None = None,
+    constraints: Any = (),
+    eq_tolerance: float = 1e-4,
+    integrality: Any = None,
+    repair: Callable[..., Any] | None = None,
+    generations: int | None = None,
+    max_evals: int | None = None,
+    stop: Any = (),
+    polish: bool | AbstractRefiner | None = None,
+    x0: PyTree = None,
+    resume: State | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    callback: Callable[[State], Any] | None = None,
+    batched: bool = False,
+    chunk_size: int | None = None,
+    with_key: bool = False,
+    with_generation: bool = False,
+    statistics: Callable[[State], PyTree] | None = None,
+    memory_limit: float | None = None,
 ) -> Result:
     """Make independent runs, vectorised in one program. The result has a leading axis of runs.
 
     Run `i` is the run of the key `jax.random.split(key, runs)[i]`. A black box, a `callback`, a
     `checkpoint` or `stop.Time` needs Python, so with one of these the runs go one after another.
-    Ctrl-C returns the runs that have finished, with a warning.
+    Ctrl-C returns the runs that have finished, with a warning. The arguments that are not listed
+    here are those of `minimize`, and all runs share them.
 
     Args:
         fun: As for `minimize`. If it has several objectives, each run is one of `pareto`.
-        space: As for `minimize`.
-        key: A typed key, a legacy key or an integer seed.
         runs: How many runs to make.
         maximize: Whether larger values are better.
         batch_size: The most runs that a device makes at once. By default, as many as suit its
             memory.
         mesh: A `jax.sharding.Mesh` whose devices share the runs.
-        **arguments: Any other arguments of `minimize`. Here `progress` counts runs, `checkpoint`
-            is a folder with a file for each run, and `resume` is the state of as many runs.
+        resume: The `state` of as many runs.
+        checkpoint: A folder, with the file `run-i.npz` for each run.
+        progress: Draw a bar that counts the finished runs.
 
     Example:
         >>> from jaxga import GA, problems
@@ -76,18 +100,31 @@ def replicate(
         >>> runs.x.shape, runs.history.best.shape
         ((8, 2), (8, 31))
     """
+    return _replicate(**locals())
+
+
+def _replicate(
+    *,
+    key: Any,
+    runs: Any,
+    batch_size: Any,
+    mesh: Any,
+    stop: Any,
+    resume: Any,
+    checkpoint: Any,
+    progress: Any,
+    callback: Any,
+    **arguments: Any,
+) -> Result:
     runs, batch_size = as_count(runs), as_count(batch_size)
     check_count("runs", runs, 1)
     if batch_size is not None:
         check_count("batch_size", batch_size, 1)
     if mesh is not None and not isinstance(mesh, Mesh):
         raise TypeError(f"mesh is {mesh!r}. Pass a jax.sharding.Mesh, as from jax.make_mesh.")
-    bound = inspect.signature(minimize).bind(fun, space, key=None, **arguments)
-    bound.apply_defaults()
-    arguments = bound.arguments | {"maximize": bool(maximize)}
-    _, stop, progress, callback, checkpoint, resume = map(
-        arguments.pop, ("key", "stop", "progress", "callback", "checkpoint", "resume")
-    )
+    if not isinstance(maximize := arguments["maximize"], bool | np.bool_):
+        raise TypeError(f"maximize is {maximize!r}. Pass True or False.")
+    arguments["maximize"] = bool(maximize)
     watch, rules = Watch.read(stop, progress, callback, checkpoint)
     keys = _split(key, runs)
     first = _first_of(resume, runs)
@@ -213,7 +250,7 @@ def _collect(make: Callable[[int], Result], starts: range, progress: bool) -> li
             except KeyboardInterrupt:
                 if not results or is_traced(results):
                     raise
-                warnings.warn(f"Interrupted after {first} of {starts.stop} runs.", stacklevel=3)
+                warnings.warn(f"Interrupted after {first} of {starts.stop} runs.", stacklevel=4)
                 break
             results.append(result)
             advance(min(starts.step, starts.stop - first))

@@ -111,13 +111,15 @@ def compare(results: Mapping[str, Result], *, target: float | None = None) -> Ta
 
 
 def _read(results: Any, target: Any) -> dict[str, _Runs]:
-    if target is not None and (np.ndim(target) or not np.isfinite(target)):
+    if target is not None and (
+        np.ndim(target) or np.asarray(target).dtype.kind not in "fiu" or not np.isfinite(target)
+    ):
         raise ValueError(f"target is {target!r}. Pass one finite number.")
     named = results if isinstance(results, Mapping) else {"result": results}
     if not named or not all(isinstance(each, Result) for each in named.values()):
         raise TypeError(
-            f"results is a {type(results).__name__} that is not a result of jaxga.replicate. Pass "
-            "one, or a dict of them by name."
+            f"results is a {type(results).__name__}. Pass what jaxga.replicate returned, or a dict "
+            "of such results by name."
         )
     return {name: _runs(name, result, target) for name, result in named.items()}
 

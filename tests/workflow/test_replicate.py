@@ -1,3 +1,4 @@
+import inspect
 import subprocess
 
 import jax
@@ -22,6 +23,12 @@ def assert_alike(runs, index, alone):
 
 def until(target=0.05):
     return {"stop": jaxga.stop.Target(target)}
+
+
+def test_it_takes_every_argument_of_minimize():
+    own = inspect.signature(jaxga.replicate).parameters
+    for name, parameter in inspect.signature(jaxga.minimize).parameters.items():
+        assert own[name] == parameter
 
 
 def test_each_run_is_the_run_of_its_key():
@@ -104,7 +111,8 @@ def test_a_mesh_shares_the_runs():
         ({"runs": 0}, "runs is 0"),
         ({"batch_size": 2.5}, "batch_size is 2.5"),
         ({"mesh": 4}, "mesh is 4"),
-        ({"generation": 4}, "generation"),
+        ({"maximize": "no"}, "maximize is 'no'"),
+        ({"generation": 4}, r"replicate\(\) got an unexpected keyword argument 'generation'"),
     ],
 )
 def test_mistakes_are_named(argument, message):

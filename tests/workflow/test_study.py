@@ -100,6 +100,7 @@ def test_a_table_prints_upright_or_turned(monkeypatch):
         (lambda: summarize([1, 2]), "results is a list"),
         (lambda: summarize(made_up([1]), confidence=95), "confidence is 95"),
         (lambda: summarize(made_up([1]), target=np.nan), "target is nan"),
+        (lambda: summarize(made_up([1]), target="low"), "target is 'low'"),
         (lambda: jax.eval_shape(summarize, made_up([1])), "traced"),
         (lambda: compare({"a": made_up([1])}), "two or more"),
         (lambda: compare({"a": made_up([1]), "b": made_up([1], maximize=True)}), "mixes"),
