@@ -36,6 +36,9 @@ def blackbox(
     scalars where a variable has no axes. Refiners differentiate it by finite differences. Unless
     JAX is in 64-bit mode, values that float32 cannot hold exactly draw a warning.
 
+    For many runs use `replicate`. Under your own `jax.vmap`, `fun` is still called for the runs
+    that have stopped, until all have, and `nfev` leaves those calls out.
+
     Args:
         fun: `fun(x, *args)`. With `with_key=True` it also gets `key=`, two 32-bit words that
             `numpy.random.default_rng` accepts.
@@ -133,9 +136,7 @@ class BlackBox(eqx.Module):
         if self.on_error == "raise" or count == 1:
             return _attempt(self.fun.value, shape, self.on_error, call)
         try:
-            return _as_values(_apply(self.fun.value, call), shape)
-        except _WrongValueError:
-            raise
+            returned = _apply(self.fun.value, call)
         except Exception:
             # Only the points that fail alone rank last.
             x, args, keywords = call
@@ -145,6 +146,7 @@ class BlackBox(eqx.Module):
                 return row, args, keywords if key is None else keywords | {"key": key}
 
             return np.concatenate([self._attempt_all(alone(i), 1) for i in range(count)])
+        return _as_values(returned, shape)
 
 
 def check_black_boxes(functions: Iterable[Any], args: PyTree, batched: bool) -> None:
@@ -165,10 +167,6 @@ def check_black_boxes(functions: Iterable[Any], args: PyTree, batched: bool) -> 
                     f"black box. {_USE_FLOAT64}, or bind the data with functools.partial.",
                     stacklevel=5,
                 )
-
-
-class _WrongValueError(ValueError):
-    """The function returned something else than it was said to."""
 
 
 class _Rows:
@@ -229,9 +227,9 @@ def _attempt(
 def _as_values(returned: Any, shape: tuple[int, ...]) -> np.ndarray:
     values = np.asarray(returned)
     if values.dtype.kind not in "fiu":
-        raise _WrongValueError(f"The black box returned {returned!r}. Return real numbers.")
+        raise TypeError(f"The black box returned {returned!r}. Return real numbers.")
     if values.squeeze().shape != tuple(length for length in shape if length != 1):
-        raise _WrongValueError(
+        raise ValueError(
             f"The black box returned shape {values.shape}, where {shape} was expected. Tell "
             "jaxga.blackbox the shape of one candidate's value with shape=; with batched=True, "
             "return one row a candidate."

@@ -2,25 +2,26 @@
 
 import contextlib
 import dataclasses
+import functools
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jaxga import _random
-from jaxga._constraints import Range, as_ranges
+from jaxga._constraints import Range, as_ranges, as_vector
 from jaxga._population import concatenate, merge_axes, row_count, split_axis, take
 from jaxga._settings import Configured, Rate, flag, nonnegative, whole
 from jaxga._tracing import as_data, as_pytree, constant
 from jaxga._violation import total_violation
 from jaxga.spaces import AbstractSpace
 
-_UNTRACEABLE = (
+UNTRACEABLE = (
     jax.errors.ConcretizationTypeError,
     jax.errors.NonConcreteBooleanIndexError,
     jax.errors.TracerArrayConversionError,
@@ -39,6 +40,7 @@ class Evaluation(eqx.Module):
     """
 
     fun: ArrayLike
+    _: dataclasses.KW_ONLY
     x: PyTree = None
     aux: PyTree = None
 
@@ -100,7 +102,7 @@ class Objective(Configured):
         keys = _random.split(key, count) if self.with_key else None
         found = constant(_in_chunks(run, (x, keys), self.chunk_size or count))
         violation = total_violation(found.ineq, found.eq, jnp.asarray(self.eq_tolerance))
-        return Evaluation(found.fun, found.x, found.aux), violation
+        return Evaluation(found.fun, x=found.x, aux=found.aux), violation
 
     def _measure(
         self, x: PyTree, space: AbstractSpace, key: Any, generation: ArrayLike, *, many: bool
@@ -118,15 +120,14 @@ class Objective(Configured):
     ) -> Measurement:
         changed = None
         if self.repair is not None:
-            with explained("repair"):
-                x = changed = space.decode(space.encode(self.repair(x, *self.args)))
+            repaired = _like(x, "repair", self._apply("repair", x))
+            x = changed = space.decode(space.encode(repaired))
         extras = {"key": key} if self.with_key else {}
         extras |= {"generation": generation} if self.with_generation else {}
-        with explained("fun"):
-            returned = self.fun(x, *self.args, **extras)
+        returned = self._apply("fun", x, **extras)
         found = returned if isinstance(returned, Evaluation) else Evaluation(returned)
         if found.x is not None:
-            x = changed = found.x
+            x = changed = _like(x, "fun, as the x of its Evaluation,", found.x)
 
         rows = [(self._rows("ineq", x, batch), self._rows("eq", x, batch))]
         with explained("constraints"):
@@ -134,33 +135,56 @@ class Objective(Configured):
         ineq, eq = (jnp.concatenate(part, axis=-1) for part in zip(*rows, strict=True))
         return Measurement(_as_value(found.fun, batch), ineq, eq, changed, found.aux)
 
+    def _apply(self, name: str, x: PyTree, **extras: Any) -> Any:
+        """Call the user's function `name`."""
+        try:
+            with explained(name):
+                return getattr(self, name)(x, *self.args, **extras)
+        except TypeError as error:
+            if re.search("(positional|keyword|keyword-only) argument", str(error)):
+                data = [f"args[{index}]" for index in range(len(self.args))]
+                call = ", ".join(["x", *data, *(f"{extra}=..." for extra in extras)])
+                error.add_note(
+                    f"jaxga calls {name}({call}). x holds all the variables. The tuple args goes "
+                    "to each of fun, ineq, eq and repair."
+                )
+            raise
+
     def _rows(self, name: str, x: PyTree, batch: tuple[int, ...]) -> Float[Array, "... rows"]:
         """The constraint function `name` as one vector a candidate."""
-        function = getattr(self, name)
-        if function is None:
+        if getattr(self, name) is None:
             return jnp.zeros((*batch, 0))
-        with explained(name):
-            returned = function(x, *self.args)
-        leaves = jax.tree.leaves(returned)
-        if returned is None or any(jnp.result_type(leaf) == jnp.bool_ for leaf in leaves):
+        returned = self._apply(name, x)
+        numbers = filter(eqx.is_array_like, jax.tree.leaves(returned))
+        if returned is None or any(jnp.result_type(leaf) == jnp.bool_ for leaf in numbers):
             raise TypeError(
                 f"{name} returned {'None' if returned is None else 'booleans'}. Return numbers "
                 f"that are {'at most ' if name == 'ineq' else ''}0 where the constraint holds."
             )
-
-        def flatten(tree: PyTree) -> Array:
-            return ravel_pytree(tree)[0].astype(float)
-
+        flatten = functools.partial(as_vector, name)
         return (jax.vmap(flatten) if batch else flatten)(returned)
+
+
+def _like(x: PyTree, name: str, changed: PyTree) -> PyTree:
+    """`changed`, which `name` returned in place of the candidate `x`, as checked arrays."""
+    with contextlib.suppress(TypeError, ValueError):
+        arrays = jax.tree.map(lambda _, new: jnp.asarray(new), x, changed)
+        if jax.tree.map(jnp.shape, arrays) == jax.tree.map(jnp.shape, x):
+            return arrays
+    raise ValueError(
+        f"{name} returned {eqx.tree_pformat(changed)} for the candidate {eqx.tree_pformat(x)}. "
+        "Return one of the same structure and shape."
+    )
 
 
 def _as_value(returned: Any, batch: tuple[int, ...]) -> Float[Array, "..."]:
     """A scalar for each candidate or, for several objectives, a vector."""
     parts = returned if isinstance(returned, list | tuple) else [returned]
-    if not all(eqx.is_array_like(part) and not jnp.iscomplexobj(part) for part in parts):
+    real = [eqx.is_array_like(part) and not jnp.iscomplexobj(part) for part in parts]
+    if not real or not all(real):
         raise TypeError(
-            f"fun returned {returned!r}. Return a real number; to hand back more, return "
-            "jaxga.Evaluation(value, aux=...)."
+            f"fun returned {eqx.tree_pformat(returned)}. Return a real number; to hand back more, "
+            "return jaxga.Evaluation(value, aux=...)."
         )
     if any(jnp.shape(part)[: len(batch)] != batch for part in parts):
         raise ValueError(
@@ -189,11 +213,12 @@ def explained(name: str) -> Iterator[None]:
     """Turn JAX's complaints about untraceable code into advice."""
     try:
         yield
-    except (*_UNTRACEABLE, TypeError) as error:
-        if not isinstance(error, _UNTRACEABLE) and "immutable" not in str(error):
+    except (*UNTRACEABLE, TypeError) as error:
+        if not isinstance(error, UNTRACEABLE) and "immutable" not in str(error):
             raise
         raise TypeError(
             f"{name} cannot be traced by JAX: it uses NumPy, `math`, an `if` or an assignment on "
-            "its argument, which has no value while the run is being compiled. Write it with "
-            f"jax.numpy, or wrap it as jaxga.blackbox({name})."
+            "its arguments, which have no values while the run is being compiled. Write it with "
+            "jax.numpy, or wrap the function in jaxga.blackbox. Numbers in args have no values "
+            "either: bind one that sets a size or a branch with functools.partial."
         ) from error

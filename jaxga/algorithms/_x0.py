@@ -20,7 +20,7 @@ def read_x0(x0: Any, space: AbstractSpace) -> PyTree:
     shapes = [template.shape for template in templates]
     expected = jax.tree.unflatten(structure, shapes)
     try:
-        leaves = [array_module(leaf).asarray(leaf) for leaf in structure.flatten_up_to(x0)]
+        leaves = [array_module(leaf).asarray(leaf) for leaf in _leaves(x0, structure)]
         if any(leaf.dtype.kind not in "biuf" for leaf in leaves):
             raise TypeError
     except (TypeError, ValueError):
@@ -40,3 +40,13 @@ def read_x0(x0: Any, space: AbstractSpace) -> PyTree:
     if not is_traced((batch, space)) and not space.contains(batch):
         raise ValueError(f"x0 lies outside the space: {x0!r}. Move it inside, or widen the bounds.")
     return batch
+
+
+def _leaves(x0: Any, structure: Any) -> list[Any]:
+    """The parts of `x0`. A list of candidates, such as dicts, gives a list for each part."""
+    try:
+        return structure.flatten_up_to(x0)
+    except ValueError:
+        if not isinstance(x0, list | tuple) or not x0:
+            raise
+        return list(zip(*map(structure.flatten_up_to, x0), strict=True))

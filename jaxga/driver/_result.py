@@ -25,7 +25,6 @@ class Result(eqx.Module):
         nit: Generations bred after the first population.
         nfev: Evaluations of the objective, those of refinement included.
         njev: Derivatives taken by automatic differentiation.
-        history: `best`, `mean`, `std`, `nfev` and more, by generation.
         state: Where the search stood before polishing; pass it as `resume=` to go on.
     """
 
@@ -41,7 +40,7 @@ class Result(eqx.Module):
 
     @property
     def success(self) -> Bool[Array, ""]:
-        """Whether `x` is feasible and `fun` finite."""
+        """Whether `x` is feasible and `fun` finite. It does not say that `x` is the optimum."""
         return self.status >= 0
 
     @property
@@ -54,6 +53,7 @@ class Result(eqx.Module):
 
     @property
     def history(self) -> History:
+        """`best`, `mean`, `std`, `nfev` and more, by generation and before polishing."""
         return self.state._record.history
 
     @property

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, PyTree
 
+from jaxga._objective import UNTRACEABLE
 from jaxga._tracing import as_pytree
 from jaxga.algorithms import State
 from jaxga.stop import AbstractRule
@@ -20,13 +20,19 @@ class _Function(AbstractRule):
     def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
         try:
             verdict = self.function(state)
-        except jax.errors.ConcretizationTypeError as error:
+        except UNTRACEABLE as error:
             raise TypeError(
-                "stop: the rule is compiled into the run, so it cannot use `if`, `and` or `or` on "
-                "the state. Use `&` and `|`, or pass it as callback= to run it in Python."
+                "stop: the rule is compiled into the run, so it cannot use NumPy, `if`, `and` or "
+                "`or` on the state. Use jax.numpy, `&` and `|`, or pass it as callback= to run it "
+                "in Python."
             ) from error
-        if verdict is None or jnp.shape(verdict) != ():
-            raise TypeError(f"stop: the rule returned {verdict!r}. Return one boolean.")
+        # A float is a forgotten comparison, which would end the run at once.
+        one_number = eqx.is_array_like(verdict) and jnp.shape(verdict) == ()
+        if not one_number or jnp.issubdtype(jnp.result_type(verdict), jnp.inexact):
+            raise TypeError(
+                f"stop: the rule returned {eqx.tree_pformat(verdict)}. Return one boolean, such as "
+                "state.best.fun < 0.01."
+            )
         return jnp.asarray(verdict, bool)
 
 

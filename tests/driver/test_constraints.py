@@ -66,6 +66,12 @@ def test_scipy_constraints_give_scipys_answer(x64):
     np.testing.assert_allclose(result.x, expected.x, atol=1e-3)
 
 
+def test_scipys_bounds_are_a_constraint_too():
+    (limits,) = jaxga.Objective(sphere, constraints=optimize.Bounds([0, 2], [1, 2])).constraints
+    ineq, eq = limits(jnp.array([4.0, 7.0]))
+    assert (ineq.tolist(), eq.tolist()) == ([-4, 3], [5])
+
+
 def test_repair_is_evaluated_and_stored():
     result = search(lambda x: sphere(x, 1.0), [(0.01, 1)] * 3, repair=lambda x: x / x.sum())
     np.testing.assert_allclose(result.population.x.sum(axis=1), 1, atol=0.02)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 import jaxga
 from jaxga import operators as ops
@@ -32,6 +33,24 @@ CASES = {
     "batched=True, return one value per": lambda: {"batched": True},
     "ineq cannot be traced": lambda: {"ineq": lambda x: max(x[0], 0)},
     "ineq returned booleans": lambda: {"ineq": lambda x: x[0] <= 1},
+    r"eq returned c64\[\]. Return real": lambda: {"eq": lambda x: 1j * x[0]},
+    r"ineq returned \[f32\[\], None\]": lambda: {"ineq": lambda x: [x[0], None]},
+    r"jaxga calls ineq\(x, args\[0\]\)": lambda: {"ineq": lambda x: x[0], "args": 1.0},
+    r"jaxga calls fun\(x, key=": lambda: {"with_key": True},
+    "functools.partial": lambda: {"fun": lambda x, count: x[:1].repeat(count).sum(), "args": 2},
+    r"fun returned \[\]": lambda: {"fun": lambda x: []},
+    r"repair returned f32\[1\] for the candidate f32\[2\]": lambda: {"repair": lambda x: x[:1]},
+    "repair returned None": lambda: {"repair": lambda x: None},
+    "x of its Evaluation, returned {": lambda: {
+        "fun": lambda x: jaxga.Evaluation(x[0], x={"extra": x})
+    },
+    "constraints: the function returned None": lambda: {
+        "constraints": NonlinearConstraint(lambda x: None, 0, 1)
+    },
+    "constraints: lb is .* as long": lambda: {
+        "constraints": NonlinearConstraint(sphere, [0, 0], [1, 1, 1])
+    },
+    "constraints: the dict is": lambda: {"constraints": {"type": "ineq"}},
     "eq is 0": lambda: {"eq": 0},
     "eq_tolerance is -1": lambda: {"eq_tolerance": -1},
     "constraints: .* ineq= or eq=": lambda: {"constraints": sphere},
@@ -60,6 +79,8 @@ CASES = {
     "stop: 0.001 is not a rule": lambda: {"stop": 1e-3},
     "stop: the rule returned": lambda: {"stop": lambda state: state.best.x > 0},
     "stop: the rule is compiled": lambda: {"stop": lambda state: state.nfev > 9 and True},
+    r"stop: the rule returned f32\[\]": lambda: {"stop": lambda state: state.best.fun},
+    "stop: .* cannot use NumPy": lambda: {"stop": lambda state: np.abs(state.best.fun) < 1},
     "polish is 'yes'": lambda: {"polish": "yes"},
     "resume is a int": lambda: {"resume": 3},
     "population of 10,000,000,000 .* the limit is .* memory_limit": lambda: {

@@ -10,6 +10,7 @@ import pytest
 import jaxga
 from jaxga import operators as ops
 from jaxga import stop
+from jaxga.algorithms._x0 import read_x0
 from tests.driver.support import BOX, GA, assert_same, run, sphere
 
 
@@ -60,6 +61,12 @@ def test_x0_may_be_some_or_all_members():
     for count in (3, 20):
         x, _ = GA.init(0, BOX, x0=members[:count])
         np.testing.assert_allclose(x[:count], members[:count], rtol=1e-6)
+
+
+def test_x0_may_be_a_list_of_dicts():
+    space = jaxga.spaces.Real(0, 9, like={"a": 0.0, "b": np.zeros(2)})
+    batch = read_x0([{"a": 1, "b": [2, 3]}, {"a": 4, "b": [5, 6]}], space)
+    assert (batch["a"].tolist(), batch["b"].tolist()) == ([1, 4], [[2, 3], [5, 6]])
 
 
 def test_maximize_mirrors_minimize():
