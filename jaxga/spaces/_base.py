@@ -6,12 +6,15 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PRNGKeyArray, PyTree
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray, PyTree, Shaped
 
 from jaxga._population import Genomes
+from jaxga._settings import Configured
+from jaxga.spaces._box import Layout
 
 
-class AbstractSpace(eqx.Module):
+class AbstractSpace(Configured):
     """The set of candidates, and how each is written as a genome.
 
     Operators work on genomes; the objective receives candidates `x`. `repair`, `decode` and
@@ -63,6 +66,36 @@ class AbstractSpace(eqx.Module):
 
     def _candidate_shape(self) -> Any:
         return jax.eval_shape(lambda: self.decode(self.bounds[0]))
+
+
+class AbstractBox(AbstractSpace):
+    """A space with one gene a variable, each between bounds of its own."""
+
+    _lower: Shaped[Array, " genes"]
+    _upper: Shaped[Array, " genes"]
+    _layout: Layout = eqx.field(static=True)
+
+    @property
+    def lower(self) -> PyTree:
+        """The lower bounds, shaped like `x`."""
+        return self._layout.unflatten(self._lower)
+
+    @property
+    def upper(self) -> PyTree:
+        """The upper bounds, shaped like `x`."""
+        return self._layout.unflatten(self._upper)
+
+    @property
+    def genes(self) -> int:
+        return self._layout.size
+
+    def _show(self, name: str, **options: Any) -> str:
+        """A `repr` with the bounds as rows, and the options that are not None."""
+        shapes = jax.tree.unflatten(self._layout.structure, self._layout.shapes)
+        settings = {"lower": self._lower, "upper": self._upper, "shape": shapes} | options
+        with np.printoptions(threshold=8):
+            shown = [f"{key}={value!s}" for key, value in settings.items() if value is not None]
+        return f"{name}({', '.join(shown)})"
 
 
 def _clip(genomes: Array, lower: Array, upper: Array) -> Array:

@@ -1,5 +1,6 @@
 """Reading a pair of bounds, and laying variables of any shape out as one row of genes."""
 
+import contextlib
 import dataclasses
 import math
 import numbers
@@ -10,9 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
+from jaxga._settings import as_count, check_count
 from jaxga._tracing import is_traced
 
 PAIRS_HINT = "Bounds are (low, high) pairs, one per variable."
+_FINITE_HINT = "The search samples between the bounds, so give finite ones."
 
 
 def array_module(*trees: PyTree) -> Any:
@@ -47,11 +50,13 @@ class Layout:
         rows = []
         for leaf, shape in zip(self.structure.flatten_up_to(x), self.shapes, strict=True):
             leaf = module.asarray(leaf)
+            check_shape("x", leaf.shape, shape)
             rows.append(leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], math.prod(shape)))
         return module.concatenate(rows, axis=-1)
 
     def unflatten(self, rows: Array) -> PyTree:
         """The inverse of `flatten`."""
+        check_shape("genomes", rows.shape, (self.size,))
         leaves, start = [], 0
         for shape in self.shapes:
             stop = start + math.prod(shape)
@@ -60,7 +65,22 @@ class Layout:
         return jax.tree.unflatten(self.structure, leaves)
 
     def spread(self, name: str, value: Any) -> Any:
-        """One scalar, or one value for each leaf or variable, as a row."""
+        """One number, or one for each leaf or variable, as a row."""
+        row = self._row(name, value)
+        if not is_real(row.dtype):
+            raise TypeError(f"space: {name} is {value!r}. Pass finite numbers.")
+        return row
+
+    def flags(self, name: str, value: Any) -> Any:
+        """Likewise for flags."""
+        row = self._row(name, value)
+        if not is_real(row.dtype) or not (is_traced(row) or np.isin(row, (0, 1)).all()):
+            raise ValueError(
+                f"space: {name} is {value!r}. Pass True or False, once or for each variable."
+            )
+        return row.astype(bool)
+
+    def _row(self, name: str, value: Any) -> Any:
         module = array_module(value)
         try:
             if _structure(value) == _structure(0):
@@ -68,7 +88,7 @@ class Layout:
             else:
                 leaves = self.structure.flatten_up_to(value)
             pairs = zip(leaves, self.shapes, strict=True)
-            row = module.concatenate(
+            return module.concatenate(
                 [module.broadcast_to(module.asarray(leaf), shape).ravel() for leaf, shape in pairs]
             )
         except (TypeError, ValueError) as error:
@@ -76,13 +96,34 @@ class Layout:
                 f"space: {name} does not match the variables, whose shapes are "
                 f"{list(self.shapes)} ({error}). Pass one value, or one per variable."
             ) from None
-        if not (jnp.issubdtype(row.dtype, jnp.number) or row.dtype == bool):
-            raise TypeError(f"space: {name} is {value!r}. Pass finite numbers.")
-        return row
+
+
+def is_real(dtype: Any) -> bool:
+    """Whether `dtype` holds real numbers, whole ones and booleans included."""
+    return any(jnp.issubdtype(dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_))
+
+
+def check_shape(name: str, found: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    """Raise unless `found` is `shape`, behind any leading axes."""
+    if shape and found[-len(shape) :] != shape:
+        raise ValueError(f"{name} has shape {found}. Pass shape {shape}, with any leading axes.")
 
 
 def _structure(value: Any) -> Any:
     return jax.tree.structure(value, is_leaf=_is_array_literal)
+
+
+def _shape(leaf: Any) -> tuple[int, ...]:
+    """The shape of an array, of its `ShapeDtypeStruct`, or of numbers in nested lists."""
+    if hasattr(leaf, "shape"):
+        return tuple(leaf.shape)
+    if isinstance(leaf, numbers.Number) or _is_array_literal(leaf):
+        with contextlib.suppress(ValueError):
+            return array_module(leaf).asarray(leaf).shape
+    raise TypeError(
+        f"space: {leaf!r} is not an array. Pass finite numbers, in rows of one length; of a "
+        "network, pass only the weights, from equinox.partition(model, equinox.is_array)."
+    )
 
 
 def _layout(*templates: Any) -> Layout:
@@ -90,8 +131,8 @@ def _layout(*templates: Any) -> Layout:
     trees = [tree for tree in templates if _structure(tree) != _structure(0)]
     if trees:
         leaves, structure = jax.tree.flatten(trees[0], is_leaf=_is_array_literal)
-        return Layout(structure, tuple(array_module(v).asarray(v).shape for v in leaves))
-    shapes = [array_module(template).asarray(template).shape for template in templates]
+        return Layout(structure, tuple(map(_shape, leaves)))
+    shapes = [_shape(template) for template in templates]
     try:
         return Layout(_structure(0), (np.broadcast_shapes(*shapes),))
     except ValueError:
@@ -108,7 +149,15 @@ def read_box(
     if shape is not None and like is not None:
         raise ValueError("space: both shape and like are given. Pass one of them.")
     if shape is not None:
-        like = np.broadcast_to(0, shape)
+        lengths = [as_count(n) for n in (shape if isinstance(shape, tuple | list) else [shape])]
+        for length in lengths:
+            check_count("space: a length in shape", length, 1)
+        like = np.broadcast_to(0, lengths)
+    for name, bound in (("lower", lower), ("upper", upper)):
+        # JAX would take None for an empty pytree, and the variable would vanish.
+        items = bound if isinstance(bound, tuple | list) else [bound]
+        if any(item is None for item in items) and all(map(np.isscalar, jax.tree.leaves(items))):
+            raise ValueError(f"space: {name} is {bound!r}. {_FINITE_HINT}")
     layout = _layout(lower, upper) if like is None else _layout(like)
     if layout.size == 0:
         raise ValueError(f"space: the bounds are empty, so there is no variable. {PAIRS_HINT}")
@@ -123,10 +172,9 @@ def check_bounds(lower: Any, upper: Any, name: str = "space") -> None:
         return
     for side, row in (("lower", lower), ("upper", upper)):
         for index in np.flatnonzero(~np.isfinite(row))[:1]:
-            cause = "NaN" if np.isnan(row[index]) else f"infinite ({row[index]})"
+            cause = "NaN or None" if np.isnan(row[index]) else f"infinite ({row[index]})"
             raise ValueError(
-                f"{name}: {side} bound is {cause} for variable {index}. "
-                "The search samples between the bounds, so give finite ones."
+                f"{name}: {side} bound is {cause} for variable {index}. {_FINITE_HINT}"
             )
     for index in np.flatnonzero(lower > upper)[:1]:
         raise ValueError(

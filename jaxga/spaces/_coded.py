@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxga._tracing import is_traced
 from jaxga.spaces._bitfields import BASE, WIDEST, Wide, largest, read_fields, write_fields
-from jaxga.spaces._box import Layout, array_module, read_box, round_inward
+from jaxga.spaces._box import Layout, array_module, check_shape, read_box, round_inward
 from jaxga.spaces._discrete import AbstractBits
 from jaxga.spaces._real import Real
 
@@ -100,12 +100,12 @@ class Coded(AbstractBits):
         lower, upper, layout = read_box(lower, upper, shape)
         module = array_module(lower, upper, log, include_lower, include_upper)
         lower, upper = module.asarray(lower, float), module.asarray(upper, float)
-        sign = None if log is False else _log_sign(lower, upper, layout.spread("log", log))
+        sign = None if log is False else _log_sign(lower, upper, layout.flags("log", log))
         start, stop = _to_scale(lower, sign, module), _to_scale(upper, sign, module)
         self._bits = _read_bits(bits, precision, stop - start, layout)
 
-        open_below = ~layout.spread("include_lower", include_lower).astype(bool)
-        open_above = ~layout.spread("include_upper", include_upper).astype(bool)
+        open_below = ~layout.flags("include_lower", include_lower)
+        open_above = ~layout.flags("include_upper", include_upper)
         top = 2.0 ** np.array(self._bits) - 1
         step = (stop - start) / (top + open_below + open_above)
         start, stop = start + open_below * step, stop - open_above * step
@@ -127,11 +127,15 @@ class Coded(AbstractBits):
             module.where(anchor == top, stop, start + anchor * step).astype(dtype),
             step.astype(dtype),
             *round_inward(first, last, dtype),
-            layout.spread("gray", gray).astype(bool),
+            layout.flags("gray", gray),
             None if sign is None else sign.astype(dtype),
         )
         self._outer = Real(layout.unflatten(lower), layout.unflatten(upper), dtype=dtype)
         self._layout = layout
+
+    def __repr__(self) -> str:
+        log = None if self._grid.log_sign is None else self._grid.log_sign != 0
+        return self._outer._show("Coded", bits=np.array(self._bits), gray=self._grid.gray, log=log)
 
     @property
     def lower(self) -> PyTree:
@@ -154,8 +158,7 @@ class Coded(AbstractBits):
 
     def decode(self, genomes: Int[Array, "*batch genes"]) -> PyTree:
         genomes = jnp.asarray(genomes)
-        if genomes.shape[-1:] != (self.genes,):
-            raise ValueError(f"genomes has shape {genomes.shape}. Pass rows of {self.genes} bits.")
+        check_shape("genomes", genomes.shape, (self.genes,))
         grid, top = self._broadcast(genomes)
         code = read_fields(genomes, self._bits, grid.gray)
         high, low = (
@@ -225,7 +228,7 @@ def _read_bits(bits: Any, precision: Any, span: Any, layout: Layout) -> tuple[in
 
 
 def _log_sign(lower: Any, upper: Any, log: Any) -> Any:
-    module, log = array_module(lower, upper, log), log.astype(bool)
+    module = array_module(lower, upper, log)
     if module is np:
         for index in np.flatnonzero(log & (lower <= 0) & (upper >= 0))[:1]:
             raise ValueError(

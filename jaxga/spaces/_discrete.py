@@ -2,16 +2,16 @@
 
 from typing import Any, ClassVar
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree, Shaped
 
 from jaxga import _random
-from jaxga._settings import Configured, whole
+from jaxga._settings import whole
 from jaxga._tracing import is_traced
-from jaxga.spaces._base import AbstractSpace
-from jaxga.spaces._box import Layout, array_module, between, read_box
+from jaxga.spaces._base import AbstractBox, AbstractSpace
+from jaxga.spaces._box import array_module, between, check_shape, is_real, read_box
 
 # The difference of any two genes then fits in an int32.
 INTEGER_LIMIT = 2**30 - 1
@@ -36,7 +36,7 @@ class AbstractBits(AbstractDiscrete):
         return jnp.zeros(self.genes, jnp.int8), jnp.ones(self.genes, jnp.int8)
 
 
-class Integer(AbstractDiscrete):
+class Integer(AbstractDiscrete, AbstractBox):
     """Whole numbers between bounds, both included. A gene of base b is `Integer(0, b - 1)`.
 
     Args:
@@ -46,35 +46,22 @@ class Integer(AbstractDiscrete):
     """
 
     kind: ClassVar[str] = "integer"
-    _lower: Int[Array, " genes"]
-    _upper: Int[Array, " genes"]
-    _layout: Layout = eqx.field(static=True)
 
     def __init__(
         self, lower: PyTree, upper: PyTree, *, shape: int | tuple[int, ...] | None = None
     ) -> None:
         lower, upper, self._layout = read_box(lower, upper, shape)
         for row in () if is_traced((lower, upper)) else (lower, upper):
-            for index in np.flatnonzero((row % 1 != 0) | (abs(row) > INTEGER_LIMIT))[:1]:
+            unfit = (row % 1 != 0) | (np.abs(row.astype(float)) > INTEGER_LIMIT)
+            for index in np.flatnonzero(unfit)[:1]:
                 raise ValueError(
                     f"space: Integer bound {row[index]} for variable {index} is not a whole "
                     f"number within ±{INTEGER_LIMIT}. Round it, or use Real."
                 )
         self._lower, self._upper = lower.astype(jnp.int32), upper.astype(jnp.int32)
 
-    @property
-    def lower(self) -> PyTree:
-        """The lower bounds, shaped like `x`."""
-        return self._layout.unflatten(self._lower)
-
-    @property
-    def upper(self) -> PyTree:
-        """The upper bounds, shaped like `x`."""
-        return self._layout.unflatten(self._upper)
-
-    @property
-    def genes(self) -> int:
-        return self._layout.size
+    def __repr__(self) -> str:
+        return self._show("Integer")
 
     @property
     def bounds(self) -> tuple[Int[Array, " genes"], Int[Array, " genes"]]:
@@ -91,7 +78,7 @@ class Integer(AbstractDiscrete):
         return between(rows, self._lower, self._upper) and not np.any(rows % 1)
 
 
-class Binary(AbstractBits, Configured):
+class Binary(AbstractBits):
     """A string of `length` bits. `x` holds them as int32, so that arithmetic does not overflow."""
 
     length: int = whole()
@@ -104,13 +91,13 @@ class Binary(AbstractBits, Configured):
         return genomes.astype(jnp.int32)
 
     def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
-        return self.repair(jnp.asarray(x))
+        return self.repair(_rows(jnp.asarray(x), self.length))
 
     def contains(self, x: PyTree) -> bool:
-        return bool(np.isin(x, (0, 1)).all())
+        return bool(np.isin(_rows(np.asarray(x), self.length), (0, 1)).all())
 
 
-class Choice(AbstractDiscrete, Configured):
+class Choice(AbstractDiscrete):
     """One of `values`, which have no order.
 
     Args:
@@ -123,14 +110,8 @@ class Choice(AbstractDiscrete, Configured):
     length: int | None = whole(None)
 
     def __init__(self, values: Any, length: int | None = None) -> None:
-        self.values = array_module(values).asarray(values)
+        self.values = _read_values(values)
         self.length = length
-        numeric = jnp.issubdtype(self.values.dtype, jnp.number) or self.values.dtype == bool
-        if not numeric or self.values.ndim == 0 or len(self.values) == 0:
-            raise ValueError(
-                f"Choice: values is {values!r}. Pass a non-empty list of numbers or arrays; "
-                "to choose among other things, use Choice(range(n)) and look them up."
-            )
 
     @property
     def genes(self) -> int:
@@ -145,23 +126,50 @@ class Choice(AbstractDiscrete, Configured):
         return jnp.asarray(self.values)[genomes if self.length else genomes[..., 0]]
 
     def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
-        index = jnp.argmin(self._distances(x), axis=-1).astype(jnp.int32)
+        x, options, axes = self._pair(jnp.asarray(x), jnp.asarray(self.values))
+        # Only an equal option is at distance 0, though large integers may round to one float.
+        gaps = jnp.abs(x.astype(float) - options.astype(float)) + np.finfo(np.float32).tiny
+        index = jnp.argmin(jnp.where(x == options, 0, gaps).sum(axes), axis=-1).astype(jnp.int32)
         return index if self.length else index[..., None]
 
     def contains(self, x: PyTree) -> bool:
-        slack = np.finfo(np.float32).eps * np.abs(self.values.astype(float)).max()
-        return bool(np.all(self._distances(x).min(axis=-1) <= slack))
+        x, options, axes = self._pair(np.asarray(x), np.asarray(self.values))
+        same = x == options
+        if jnp.issubdtype(options.dtype, jnp.floating):
+            # Forgive float32's rounding of `x`, and float64's of options such as 0.3 - 3 * 0.1.
+            largest = np.abs(options[np.isfinite(options)]).max(initial=0)
+            slack = 16 * np.finfo(np.float64).eps * largest
+            same = np.isclose(x, options, rtol=np.finfo(np.float32).eps, atol=slack)
+        return bool(same.all(axes).any(axis=-1).all())
 
-    def _distances(self, x: PyTree) -> Any:
-        """How far each chosen value is from each option, along a new last axis."""
-        module = array_module(x, self.values)
-        options, x = module.asarray(self.values, float), module.asarray(x, float)
+    def _pair(self, x: Any, options: Any) -> tuple[Any, Any, tuple[int, ...]]:
+        """Each chosen value against each option, and the axes that one value takes up."""
+        check_shape("x", x.shape, ((self.length,) if self.length else ()) + options.shape[1:])
         leading = x.ndim - options.ndim + 1
-        gaps = module.expand_dims(x, leading) - options.reshape((1,) * leading + options.shape)
-        return abs(gaps).sum(axis=tuple(range(leading + 1, gaps.ndim)))
+        x = x.reshape(*x.shape[:leading], 1, *x.shape[leading:])
+        return x, options[(None,) * leading], tuple(range(leading + 1, x.ndim))
 
 
-class Permutation(AbstractSpace, Configured):
+def _read_values(values: Any) -> Any:
+    module = array_module(values)
+    try:
+        options = module.asarray(values)
+    except (TypeError, ValueError):
+        options = module.asarray([])
+    if not is_real(options.dtype) or options.ndim == 0 or options.size == 0:
+        raise ValueError(
+            f"Choice: values is {values!r}. Pass a non-empty list of numbers, or of arrays of one "
+            "shape; to choose among other things, use Choice(range(n)) and look them up."
+        )
+    if module is np:
+        dtype = jax.dtypes.canonicalize_dtype(options.dtype)
+        wraps = dtype.kind in "iu" and np.any(options.astype(dtype) != options)
+        if wraps or np.isnan(options).any():
+            raise ValueError(f"Choice: values is {values!r}. Pass numbers that {dtype} can hold.")
+    return options
+
+
+class Permutation(AbstractSpace):
     """An ordering of `0 .. length-1`."""
 
     kind: ClassVar[str] = "permutation"
@@ -187,7 +195,12 @@ class Permutation(AbstractSpace, Configured):
         return genomes
 
     def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
-        return self.repair(jnp.asarray(x))
+        return self.repair(_rows(jnp.asarray(x), self.length))
 
     def contains(self, x: PyTree) -> bool:
-        return bool(np.all(np.sort(x) == np.arange(self.length)))
+        return bool(np.all(np.sort(_rows(np.asarray(x), self.length)) == np.arange(self.length)))
+
+
+def _rows(x: Any, length: int) -> Any:
+    check_shape("x", x.shape, (length,))
+    return x

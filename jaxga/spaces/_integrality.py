@@ -17,7 +17,10 @@ from jaxga.spaces._real import Real
 
 
 class PartlyInteger(AbstractSpace):
-    """Candidates shaped like those of a `Real`; genomes with the parts "integer" and "real"."""
+    """Candidates shaped like those of a `Real`; genomes with the parts "integer" and "real".
+
+    Checkpoints hold the name of this class.
+    """
 
     kind: ClassVar[str] = "mixed"
     mixed: Mixed
@@ -72,7 +75,9 @@ def with_integrality(space: Any, integrality: Any) -> AbstractSpace:
             f"integrality marks variables of a real space, but the space is "
             f"{type(space).__name__}. Leave it out; in a dict, make a part an Integer."
         )
-    whole = _read_marks(integrality, space)
+    if is_traced(integrality):
+        raise TypeError("integrality fixes shapes, so it cannot be traced. Pass a list of flags.")
+    whole = space._layout.flags("integrality", integrality)
     if not whole.any():
         return space
     parts: dict[str, AbstractSpace] = {"integer": _integers(space, np.flatnonzero(whole))}
@@ -85,15 +90,6 @@ def with_integrality(space: Any, integrality: Any) -> AbstractSpace:
             dtype=space._lower.dtype,
         )
     return PartlyInteger(Mixed(parts), tuple(whole.tolist()), space._layout, space._lower.dtype)
-
-
-def _read_marks(integrality: Any, space: Real) -> np.ndarray:
-    if is_traced(integrality):
-        raise TypeError("integrality fixes shapes, so it cannot be traced. Pass a list of flags.")
-    marks = space._layout.spread("integrality", integrality)
-    if not np.isin(marks, (0, 1)).all():
-        raise ValueError(f"integrality is {integrality!r}. Pass True or False for each variable.")
-    return marks.astype(bool)
 
 
 def _integers(space: Real, variables: np.ndarray) -> Integer:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 from jaxtyping import PRNGKeyArray, PyTree
 
 from jaxga import _random
@@ -23,6 +24,8 @@ class Mixed(AbstractSpace):
     parts: dict[str, AbstractSpace]
 
     def __init__(self, parts: Mapping[str, Any]) -> None:
+        if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
+            raise TypeError(f"space: parts is {parts!r}. Pass a dict whose keys are strings.")
         if not parts:
             raise ValueError("space: the dict is empty. Give it at least one named space.")
         # Sorted, as JAX will have it after any transformation.
@@ -57,8 +60,12 @@ class Mixed(AbstractSpace):
 
 def _as_part(name: str, part: Any) -> AbstractSpace:
     try:
+        if isinstance(part, tuple | list) and any(isinstance(item, str) for item in part):
+            raise TypeError(
+                f"space is {part!r}. To choose a word, use Choice(range(n)) as an index."
+            )
         is_pair = isinstance(part, tuple | list) and len(part) == 2
-        if is_pair and not any(isinstance(side, tuple | list) for side in part):
+        if is_pair and all(np.isscalar(side) or getattr(side, "ndim", 1) == 0 for side in part):
             return Real(*part)
         return as_space(part)
     except (TypeError, ValueError) as error:
@@ -79,6 +86,8 @@ def as_space(space: Any) -> AbstractSpace:
             "one of jaxga.spaces, or a dict of them."
         )
     pairs: Any = space if hasattr(space, "shape") else list(space)
+    if isinstance(pairs, list) and any(isinstance(item, AbstractSpace) for item in pairs):
+        raise TypeError(f"space is {pairs!r}. To combine spaces, pass a dict of them.")
     try:
         table = array_module(pairs).asarray(pairs, dtype=float)
     except (TypeError, ValueError):

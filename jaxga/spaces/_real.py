@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,11 +10,11 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jaxga import _random
 from jaxga._tracing import is_traced
-from jaxga.spaces._base import AbstractSpace
-from jaxga.spaces._box import Layout, between, check_bounds, read_box, round_inward
+from jaxga.spaces._base import AbstractBox
+from jaxga.spaces._box import array_module, between, check_bounds, read_box, round_inward
 
 
-class Real(AbstractSpace):
+class Real(AbstractBox):
     """Real variables between bounds, both included.
 
     Args:
@@ -33,11 +32,8 @@ class Real(AbstractSpace):
     """
 
     kind: ClassVar[str] = "real"
-    _lower: Float[Array, " genes"]
-    _upper: Float[Array, " genes"]
     _log: Bool[Array, " genes"] | None
     _initial: tuple[Float[Array, " genes"], Float[Array, " genes"]] | None
-    _layout: Layout = eqx.field(static=True)
 
     def __init__(
         self,
@@ -55,17 +51,14 @@ class Real(AbstractSpace):
             raise ValueError(f"space: dtype is {precision}. Pass float32 or float64.")
         lower, upper, self._layout = read_box(lower, upper, shape, like)
         self._lower, self._upper = round_inward(lower, upper, precision)
-        self._log = None if log is False else self._layout.spread("log", log).astype(bool)
+        self._log = None if log is False else self._layout.flags("log", log)
         if self._log is not None and not is_traced((lower, self._log)):
             for index in np.flatnonzero(self._log & (lower <= 0))[:1]:
                 raise ValueError(
                     f"space: lower bound {lower[index]:g} for variable {index} has no logarithm. "
                     "With log=True, give positive bounds."
                 )
-        if initial is None:
-            self._initial = None
-        else:
-            self._initial = round_inward(*self._read_initial(initial, lower, upper), precision)
+        self._initial = None if initial is None else self._read_initial(initial, lower, upper)
 
     def _read_initial(self, initial: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
         if not isinstance(initial, tuple | list) or len(initial) != 2:
@@ -74,21 +67,13 @@ class Real(AbstractSpace):
         check_bounds(low, high, "space: initial")
         if not is_traced((low, high, lower, upper)) and not between([low, high], lower, upper):
             raise ValueError(f"space: initial is {initial!r}. Keep it within lower and upper.")
-        return low, high
+        low, high = round_inward(low, high, self._lower.dtype)
+        # A single point on a bound may have been rounded past it.
+        clip = array_module(low, self._lower).clip
+        return clip(low, self._lower, self._upper), clip(high, self._lower, self._upper)
 
-    @property
-    def lower(self) -> PyTree:
-        """The lower bounds, shaped like `x`."""
-        return self._layout.unflatten(self._lower)
-
-    @property
-    def upper(self) -> PyTree:
-        """The upper bounds, shaped like `x`."""
-        return self._layout.unflatten(self._upper)
-
-    @property
-    def genes(self) -> int:
-        return self._layout.size
+    def __repr__(self) -> str:
+        return self._show("Real", log=self._log, initial=self._initial)
 
     @property
     def bounds(self) -> tuple[Float[Array, " genes"], Float[Array, " genes"]]:

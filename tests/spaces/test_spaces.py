@@ -33,7 +33,7 @@ def test_every_spelling_of_bounds_is_the_same_space(bounds):
     ("make", "cause"),
     [
         (lambda: [(0, 1), (10, -10)], "lower bound 10 is above upper bound -10 for variable 1"),
-        (lambda: [(0, np.nan)], "upper bound is NaN for variable 0"),
+        (lambda: [(0, np.nan)], "upper bound is NaN or None for variable 0"),
         (lambda: [(None, 1)], "lower bound is NaN"),
         (lambda: [(-np.inf, 0)], "lower bound is infinite"),
         (lambda: [], "empty"),
@@ -44,6 +44,7 @@ def test_every_spelling_of_bounds_is_the_same_space(bounds):
         (lambda: None, "space is None"),
         (lambda: [(-3e38, 3e38)], "too wide for float32"),
         (lambda: {"rate": (1, 0)}, "part 'rate'"),
+        (lambda: {"activation": ["relu", "tanh"]}, r"Choice\(range\(n\)\)"),
         (lambda: Real([0, 0], [1, 1, 1]), r"lower has shape \(2,\) but upper has shape \(3,\)"),
         (lambda: Real("a", "b"), "Pass finite numbers"),
         (lambda: Real(0, 1, log=True), "no logarithm"),
@@ -54,6 +55,19 @@ def test_every_spelling_of_bounds_is_the_same_space(bounds):
         (lambda: Permutation(2.5), "length is 2.5"),
         (lambda: Choice(["relu", "tanh"]), r"Choice\(range\(n\)\)"),
         (lambda: Choice([]), "non-empty"),
+        (lambda: Choice([[1, 2], [3]]), "arrays of one shape"),
+        (lambda: Choice([1, 2**40]), "that int32 can hold"),
+        (lambda: Choice([1, np.nan]), "that float32 can hold"),
+        (lambda: Integer(np.int32(-(2**31)), 0), "not a whole number within"),
+        (lambda: Real(0, None), "upper is None"),
+        (lambda: Real([0, None], 1), r"lower is \[0, None\]"),
+        (lambda: Real(0, 1j), "upper is 1j"),
+        (lambda: Real([[0, 0], [0]], 1), "rows of one length"),
+        (lambda: Real(0, 1, shape=-1), "shape is -1"),
+        (lambda: Real(1, 2, log=10), "log is 10. Pass True or False"),
+        (lambda: Real(0, 1, like=[np.zeros(2), jnp.tanh]), "tanh.* is not an array"),
+        (lambda: [Binary(2), Binary(3)], "pass a dict of them"),
+        (lambda: {"a": (0, 1), 2: (0, 1)}, "keys are strings"),
     ],
 )
 def test_a_bad_space_is_refused_with_its_cause(make, cause):
@@ -67,6 +81,7 @@ def test_bounds_round_inward():
     assert (upper <= [0.1, 1, 0.9]).all()
     assert lower[1] == np.finfo(np.float32).tiny
     assert Real(-0.1, 0.1).contains(0.1)
+    assert float(Real(0, 0.1, initial=(0.1, 0.1)).initial_bounds[1][0]) <= 0.1
 
 
 def test_real_samples_are_uniform_in_their_scale(precision):
@@ -115,3 +130,41 @@ def test_repair_brings_any_gene_inside():
     wild = jnp.array([[-9.0, 9.0, jnp.nan, 1.6]])
     assert Real(0, 2, shape=4).repair(wild)[0].tolist() == pytest.approx([0, 2, 0, 1.6])
     assert Integer(0, 2, shape=4).repair(wild).tolist() == [[0, 2, 0, 2]]
+
+
+def test_a_table_of_arrays_means_the_same_inside_a_dict():
+    pairs = [np.array([0, 1]), np.array([2, 3])]
+    assert as_space({"a": pairs}).parts["a"] == as_space(pairs)
+
+
+def test_like_takes_shapes_without_values():
+    assert Real(0, 1, like={"w": jax.ShapeDtypeStruct((2, 3), float), "off": None}).genes == 6
+
+
+def test_a_choice_tells_its_values_apart_at_any_scale():
+    assert not Choice([1, 10**8]).contains(5)
+    assert not Choice([1e-9, 1e-8, 1, np.inf]).contains(5e-9)
+    assert Choice(np.arange(-1, 1, 0.1)).contains(np.float32([0, 0.3]))
+    large = np.array([2**24, 2**24 + 1])
+    assert jax.jit(Choice(large, 2).encode)(large).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "space", [Real(0, 1, shape=(2, 3)), Binary(3), Permutation(1), Choice([[0, 1, 2]])], ids=repr
+)
+def test_a_candidate_of_another_shape_is_refused(space):
+    for method in (space.encode, space.contains):
+        with pytest.raises(ValueError, match=r"x has shape \(3, 2\)"):
+            method(np.zeros((3, 2)))
+
+
+def test_the_methods_of_a_space_can_be_jitted():
+    assert jax.jit(Real(0, 1, shape=2).repair)(np.float32([2, -1])).tolist() == [1, 0]
+
+
+def test_a_space_prints_its_settings():
+    assert repr(as_space({"n": Integer(0, [2, 5]), "x": (0, 1)})) == (
+        "Mixed(parts={'n': Integer(lower=[0 0], upper=[2 5], shape=(2,)), "
+        "'x': Real(lower=[0.], upper=[1.], shape=())})"
+    )
+    assert len(repr(Real(0, 1, shape=10_000))) < 100
