@@ -7,18 +7,18 @@ from typing import Any, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jax.sharding import Mesh
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
-from jaxga import _ordering, _random
+from jaxga import _host, _ordering, _random
 from jaxga._population import Genomes, Population, merge_axes, split_axis
 from jaxga._settings import as_count, check_count
 from jaxga._tracing import is_data
-from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes, check_algorithm
+from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes
 from jaxga.algorithms._evaluator import Evaluator
 from jaxga.algorithms._placement import AXIS, as_line, on_each_device, on_each_island, spread
 from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._wrapper import check_inner, merge_islands, shaped_like
 from jaxga.operators import Context, Migration
 from jaxga.operators._functions import as_operator
 from jaxga.operators._migration.links import Links
@@ -28,7 +28,7 @@ _DEFAULT_COUNT = 8
 
 
 class _Memory(NamedTuple):
-    islands: PyTree
+    algorithm: PyTree
     migration: PyTree
 
 
@@ -73,7 +73,7 @@ class Islands(AbstractAlgorithm):
 
         check_count("Islands: count", self.count, 1)
         for each in self._algorithms:
-            check_algorithm("Islands: algorithm", each)
+            check_inner("Islands: algorithm", each)
         if several and self.count != default:
             raise ValueError(
                 f"Islands: count is {self.count}, but algorithm lists {default}. Leave count out."
@@ -103,11 +103,11 @@ class Islands(AbstractAlgorithm):
 
     def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         members, memory = self._each("_begin", key, context, self._divide(first))
-        migration = self.migration.init(context.replace(population=_as_table(members)))
+        migration = self.migration.init(context.replace(population=merge_islands(members, keep=1)))
         return Search(members, _Memory(memory, migration))
 
     def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
-        own = Search(search.population, search.memory.islands)
+        own = Search(search.population, search.memory.algorithm)
         genomes, plan = self._each("_propose", key, context, own)
         return Pending(merge_axes(genomes), plan)
 
@@ -119,13 +119,12 @@ class Islands(AbstractAlgorithm):
         children: Population,
         context: Context,
     ) -> Search:
-        own, children = Search(search.population, search.memory.islands), self._divide(children)
+        own, children = Search(search.population, search.memory.algorithm), self._divide(children)
         members, memory = self._each("_accept", key, context, own, plan, children)
 
-        key, table = _random.fold_in(key, self.count), _as_table(members)
+        key, table = _random.fold_in(key, self.count), merge_islands(members, keep=1)
         context = context.replace(population=table, memory=search.memory.migration)
-        moved = self._migrate(key, table, context)
-        members = jax.tree.map(lambda new, old: new.reshape(old.shape), moved, members)
+        members = shaped_like(self._migrate(key, table, context), members)
         return Search(members, _Memory(memory, self.migration.adapt(key, children, context)))
 
     @property
@@ -140,8 +139,10 @@ class Islands(AbstractAlgorithm):
             return algorithm._improve(own, dataclasses.replace(evaluator, key=key), share, context)
 
         common = evaluator, allowance // self.count, context
+        # A vmap would go on calling a black box for the islands that have finished.
+        in_turn = _host.in_use.is_set() and _host.calls_host(evaluator.evaluate, children.genomes)
         children, (nfev, njev, best) = self._map(
-            improve, evaluator.key, common, self._divide(children)
+            improve, evaluator.key, common, self._divide(children), in_turn=in_turn
         )
         best = best.take(_ordering.best_indices(best, 1)).take(0)
         return merge_axes(children), Effort(nfev.sum(), njev.sum(), best)
@@ -154,7 +155,12 @@ class Islands(AbstractAlgorithm):
         return self._map(lambda own, *args: getattr(own, step)(*args), key, context, *trees)
 
     def _map(
-        self, function: Callable[..., Any], key: PRNGKeyArray, common: PyTree, *trees: PyTree
+        self,
+        function: Callable[..., Any],
+        key: PRNGKeyArray,
+        common: PyTree,
+        *trees: PyTree,
+        in_turn: bool = False,
     ) -> Any:
         """`function(algorithm, key, *rows, common)` with each island's rates, key and rows."""
         rates = None
@@ -167,7 +173,7 @@ class Islands(AbstractAlgorithm):
             return function(eqx.combine(rates, algorithm), key, *rows, common)
 
         shared, keys = (self._algorithms[0], common), _random.split(key, self.count)
-        return on_each_island(self.mesh, one, shared, rates, keys, *trees)
+        return on_each_island(self.mesh, one, shared, rates, keys, *trees, in_turn=in_turn)
 
     def _migrate(self, key: PRNGKeyArray, islands: Population, context: Context) -> Population:
         if self.mesh is not None and isinstance(self.migration, Migration):
@@ -187,11 +193,6 @@ class Islands(AbstractAlgorithm):
                 f"it was given, of shape {islands.cost.shape}."
             )
         return spread(moved, self.mesh)
-
-
-def _as_table(members: Population) -> Population:
-    """Members by (island, member), even if each island is itself made of islands."""
-    return jax.tree.map(lambda leaf: lax.collapse(leaf, 1, members.cost.ndim), members)
 
 
 def _check_alike(algorithms: tuple[AbstractAlgorithm, ...]) -> None:

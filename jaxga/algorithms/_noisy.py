@@ -1,11 +1,10 @@
 """Searching when the same point has another value each time."""
 
 import dataclasses
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from jaxga import _ordering
@@ -14,9 +13,13 @@ from jaxga._settings import whole
 from jaxga._tracing import choose
 from jaxga.algorithms._base import Effort, Sizes
 from jaxga.algorithms._evaluator import Evaluator
-from jaxga.algorithms._record import check_one_objective
 from jaxga.algorithms._state import Pending, Search
-from jaxga.algorithms._wrapper import AbstractWrapper
+from jaxga.algorithms._wrapper import (
+    AbstractWrapper,
+    check_one_objective,
+    merge_islands,
+    shaped_like,
+)
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
@@ -56,7 +59,7 @@ class _Runner(NamedTuple):
 
 
 class _Memory(NamedTuple):
-    inner: PyTree
+    algorithm: PyTree
     holder: _Runner
     challenger: _Runner
 
@@ -81,6 +84,8 @@ class Noisy(AbstractWrapper):
         >>> careful = Noisy(GA(population=50), count=10)
     """
 
+    _outermost: ClassVar = True
+    _: dataclasses.KW_ONLY
     count: int | None = whole(None)
 
     def _prepare(self, space: AbstractSpace) -> Self:
@@ -111,7 +116,7 @@ class Noisy(AbstractWrapper):
     def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
         members, (inner, holder, challenger) = search
         genomes, plan = self.algorithm._propose(key, Search(members, inner), context)
-        members = _flat(members)
+        members = merge_islands(members)
         rows = _ordering.best_indices(members, self._count)
         copies = [
             jax.tree.map(lambda genes: jnp.tile(genes, (self._count, 1)), runner.member.genomes)
@@ -129,13 +134,11 @@ class Noisy(AbstractWrapper):
     ) -> Search:
         (plan, rows), (members, (inner, holder, challenger)) = plan, search
         children, elite, for_holder, for_challenger = self._divide(children)
-        flat = _flat(members)
+        flat = merge_islands(members)
         before = flat.take(rows)
         flat = flat.put(rows, dataclasses.replace(elite, birth=before.birth, traits=before.traits))
-        members = jax.tree.map(lambda new, old: new.reshape(old.shape), flat, members)
-        members, inner = self.algorithm._accept(
-            key, Search(members, inner), plan, children, context
-        )
+        own = Search(shaped_like(flat, members), inner)
+        members, inner = self.algorithm._accept(key, own, plan, children, context)
 
         holder, challenger = holder.after(for_holder), challenger.after(for_challenger)
         ahead = (challenger.draws > 0) & challenger.member.better_than(holder.member)
@@ -145,7 +148,7 @@ class Noisy(AbstractWrapper):
             _Memory(
                 inner,
                 choose(wins, challenger, holder),
-                choose(ahead & ~wins, challenger, _Runner.best_of(_flat(members))),
+                choose(ahead & ~wins, challenger, _Runner.best_of(merge_islands(members))),
             ),
         )
 
@@ -177,7 +180,3 @@ def _decided(challenger: _Runner, holder: _Runner) -> Bool[Array, ""]:
         | ~jnp.isfinite(holder.member.cost)
         | (challenger.member.violation != holder.member.violation)
     )
-
-
-def _flat(members: Population) -> Population:
-    return jax.tree.map(lambda leaf: lax.collapse(leaf, 0, members.cost.ndim), members)

@@ -44,12 +44,19 @@ def on_each_device(
 
 
 def on_each_island(
-    mesh: Mesh | None, function: Callable[..., PyTree], common: PyTree, *trees: PyTree
+    mesh: Mesh | None,
+    function: Callable[..., PyTree],
+    common: PyTree,
+    *trees: PyTree,
+    in_turn: bool = False,
 ) -> PyTree:
-    """`function(common, *rows)` for each row of the trees."""
+    """`function(common, *rows)` for each row of the trees: all at once, or else `in_turn`."""
 
     def batched(common: PyTree, *trees: PyTree) -> PyTree:
-        return jax.vmap(lambda *rows: function(common, *rows))(*trees)
+        def one(rows: tuple[PyTree, ...]) -> PyTree:
+            return function(common, *rows)
+
+        return jax.lax.map(one, trees) if in_turn else jax.vmap(one)(trees)
 
     if mesh is None:
         return batched(common, *trees)

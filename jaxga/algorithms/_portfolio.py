@@ -16,28 +16,29 @@ from jaxga import _random
 from jaxga._population import Genomes, Population
 from jaxga._settings import interval
 from jaxga._tracing import choose
-from jaxga.algorithms._base import AbstractAlgorithm, Sizes, check_algorithm
-from jaxga.algorithms._record import Record, check_one_objective
+from jaxga.algorithms._base import AbstractAlgorithm, Sizes
+from jaxga.algorithms._record import Record
 from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._wrapper import check_inner, check_one_objective
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
 
 class _Memory(NamedTuple):
     # By algorithm: its memory, and the generations it has had.
-    inner: tuple[PyTree, ...]
+    algorithms: tuple[PyTree, ...]
     generations: Int[Array, " algorithms"]
     # The leader, then the others in the order of their coming turns; and those others' members.
     queue: Int[Array, " algorithms"]
     waiting: tuple[Population, ...]
-    record: Record
+    best: Record
 
 
 def _as_algorithms(algorithms: Any) -> tuple[AbstractAlgorithm, ...]:
     if not isinstance(algorithms, list | tuple) or len(algorithms) < 2:
         raise TypeError(f"Portfolio: algorithms is {algorithms!r}. Pass a list of two or more.")
     for each in algorithms:
-        check_algorithm("Portfolio: one of algorithms", each)
+        check_inner("Portfolio: one of algorithms", each)
     return tuple(algorithms)
 
 
@@ -106,7 +107,7 @@ class Portfolio(AbstractAlgorithm):
         # As a jitted function, each is traced once for its plan's shape and for its branch.
         @functools.partial(jax.jit, static_argnums=0, inline=True)
         def propose(number: int) -> Pending:
-            own = Search(members, search.memory.inner[number])
+            own = Search(members, search.memory.algorithms[number])
             return self.algorithms[number]._propose(key, own, context)
 
         numbers = range(len(self.algorithms))
@@ -130,14 +131,14 @@ class Portfolio(AbstractAlgorithm):
         challenge, turn, members, context = self._turn(search, context)
 
         def branch(number: int) -> tuple[Population, tuple[PyTree, ...]]:
-            own = Search(members, memory.inner[number])
+            own = Search(members, memory.algorithms[number])
             moved = self.algorithms[number]._accept(key, own, plan[number], children, context)
-            return moved.population, _with(memory.inner, number, moved.memory)
+            return moved.population, _with(memory.algorithms, number, moved.memory)
 
         numbers = range(len(self.algorithms))
         moved, inner = lax.switch(turn, [functools.partial(branch, i) for i in numbers])
         newest = Record.of(children)
-        wins = newest.beats(memory.record)
+        wins = newest.beats(memory.best)
 
         # Of the leader and its challenger, one leads on and the other goes to the back.
         pair = jnp.where(wins, memory.queue[1::-1], memory.queue[:2])
@@ -145,9 +146,9 @@ class Portfolio(AbstractAlgorithm):
         waiting = (*memory.waiting[1:], choose(wins, leading, moved))
         queue, waiting = choose(challenge, (queue, waiting), (memory.queue, memory.waiting))
         generations = memory.generations + (jnp.arange(len(numbers)) == turn)
-        record = choose(wins, newest, memory.record)
+        best = choose(wins, newest, memory.best)
         leading = choose(wins | ~challenge, moved, leading)
-        return Search(leading, _Memory(inner, generations, queue, waiting, record))
+        return Search(leading, _Memory(inner, generations, queue, waiting, best))
 
     def _turn(
         self, search: Search, context: Context

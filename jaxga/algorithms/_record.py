@@ -34,12 +34,3 @@ class Record(NamedTuple):
 
     def best_with(self, other: Self) -> Self:
         return choose(other.beats(self), other, self)
-
-
-def check_one_objective(name: str, members: Population) -> None:
-    """Raise if `members` have several objectives, among which no record can be kept."""
-    if members.objectives is not None:
-        raise ValueError(
-            f"{name} follows the best value, but there are {members.objectives.shape[-1]} "
-            "objectives. Pass the algorithm without it."
-        )

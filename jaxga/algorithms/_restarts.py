@@ -15,9 +15,9 @@ from jaxga import _ordering, _random
 from jaxga._population import Genomes, Population, merge_axes
 from jaxga._settings import interval, nonnegative
 from jaxga._tracing import any_in_batch, choose, own_flag
-from jaxga.algorithms._record import Record, check_one_objective
+from jaxga.algorithms._record import Record
 from jaxga.algorithms._state import Pending, Search
-from jaxga.algorithms._wrapper import AbstractWrapper
+from jaxga.algorithms._wrapper import AbstractWrapper, check_one_objective, merge_islands
 from jaxga.operators import Context
 
 
@@ -29,15 +29,16 @@ class _Intake(NamedTuple):
 
 
 class _Memory(NamedTuple):
-    inner: PyTree
+    algorithm: PyTree
     # The best of the present search, and of the searches that have ended.
     best: Record
-    record: Record
+    earlier_best: Record
     # The generations that the present search may still go without a gain, and what a gain allows.
     credit: Int[Array, ""]
     patience: Int[Array, ""]
     # Generations of fresh genomes still to come; 0 while searching.
     awaited: Int[Array, ""]
+    # None if a first population fits in one generation.
     intake: _Intake | None
 
 
@@ -86,8 +87,8 @@ class Restarts(AbstractWrapper):
 
     def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
         memory = search.memory
-        genomes, plan = self.algorithm._propose(key, search._replace(memory=memory.inner), context)
-
+        inner = Search(search.population, memory.algorithm)
+        genomes, plan = self.algorithm._propose(key, inner, context)
         genomes = _when(memory.awaited > 0, lambda: self._fresh(key, memory, context), genomes)
         return Pending(genomes, plan)
 
@@ -100,7 +101,7 @@ class Restarts(AbstractWrapper):
         context: Context,
     ) -> Search:
         memory = search.memory
-        inner = Search(search.population, memory.inner)
+        inner = Search(search.population, memory.algorithm)
         # Restarts are rare, so the usual step is always taken, and then discarded if one is due.
         moved = self.algorithm._accept(key, inner, plan, children, context)
         intake, first = memory.intake, children
@@ -121,11 +122,11 @@ class Restarts(AbstractWrapper):
         best = choose(gained, newest, memory.best)
         patience = jnp.where(waiting, self._patience(context), memory.patience)
         credit = jnp.where(gained | waiting, patience, memory.credit - 1)
-        ended = (credit <= 0) | self._settled(members, memory.record, context)
+        ended = (credit <= 0) | self._settled(members, memory.earlier_best, context)
         awaited = jnp.where(waiting, memory.awaited - 1, ended * jnp.int32(self._rounds(context)))
-        record = choose(waiting, memory.record.best_with(memory.best), memory.record)
+        earlier = choose(waiting, memory.earlier_best.best_with(memory.best), memory.earlier_best)
         return Search(
-            members, _Memory(inner_memory, best, record, credit, patience, awaited, intake)
+            members, _Memory(inner_memory, best, earlier, credit, patience, awaited, intake)
         )
 
     def _fresh(self, key: PRNGKeyArray, memory: _Memory, context: Context) -> Genomes:
@@ -143,7 +144,7 @@ class Restarts(AbstractWrapper):
 
     def _settled(self, members: Population, record: Record, context: Context) -> Bool[Array, ""]:
         """Whether the population has collapsed, or has lost to `record`."""
-        members = jax.tree.map(lambda leaf: lax.collapse(leaf, 0, members.cost.ndim), members)
+        members = merge_islands(members)
 
         def narrow(genomes: Array, lower: Array, upper: Array) -> Array:
             distance = jnp.abs(genomes.astype(float) - genomes[:1].astype(float))
@@ -151,7 +152,8 @@ class Restarts(AbstractWrapper):
             return jnp.all(distance <= jnp.asarray(self.tolerance, float) * width[None])
 
         parts = jax.tree.leaves(jax.tree.map(narrow, members.genomes, *context.space.bounds))
-        (tier, within), (record_tier, record_within) = map(_ordering.sort_keys, (members, record))
+        tier, within = _ordering.sort_keys(members)
+        record_tier, record_within = _ordering.sort_keys(record)
         low, high = within.min(), within.max()
         behind = jnp.where(tier[0] == record_tier, low - record_within, 0)
         level = (low == high) | (high - low < self.margin * behind)

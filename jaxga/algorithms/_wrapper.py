@@ -1,9 +1,10 @@
 """Algorithms that are built around another."""
 
 import dataclasses
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxga._population import Genomes, Population
@@ -14,10 +15,32 @@ from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
 
+def check_inner(name: str, value: Any) -> None:
+    """Raise unless `value` is an algorithm that may run inside another."""
+    check_algorithm(name, value)
+    if isinstance(value, AbstractWrapper) and value._outermost:
+        kind = type(value).__name__
+        raise ValueError(
+            f"{name} is a {kind}, which must be the outermost algorithm. Put {kind} around the "
+            "whole."
+        )
+
+
+def check_one_objective(name: str, members: Population) -> None:
+    """Raise if `members` have several objectives, and so no best value."""
+    if members.objectives is not None:
+        raise ValueError(
+            f"{name} follows the best value, but there are {members.objectives.shape[-1]} "
+            "objectives. Pass the algorithm without it."
+        )
+
+
 class AbstractWrapper(AbstractAlgorithm):
     """Hands every step to the algorithm inside; a subclass overrides the steps it changes."""
 
-    algorithm: AbstractAlgorithm = eqx.field(metadata={"check": check_algorithm})
+    # Whether it has a `_crown`, which only the outermost algorithm is asked for.
+    _outermost: ClassVar[bool] = False
+    algorithm: AbstractAlgorithm = eqx.field(metadata={"check": check_inner})
 
     def _prepare(self, space: AbstractSpace) -> Self:
         return dataclasses.replace(self, algorithm=self.algorithm._prepare(space))
@@ -52,3 +75,13 @@ class AbstractWrapper(AbstractAlgorithm):
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
     ) -> tuple[Population, Effort]:
         return self.algorithm._improve(children, evaluator, allowance, context)
+
+
+def merge_islands(members: Population, keep: int = 0) -> Population:
+    """Members along one axis however deeply islands nest, behind the first `keep` axes."""
+    return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, keep, members.cost.ndim), members)
+
+
+def shaped_like(members: Population, template: Population) -> Population:
+    """The inverse of `merge_islands(template)`."""
+    return jax.tree.map(lambda new, old: new.reshape(old.shape), members, template)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxga import GA, Islands, Memetic, Portfolio, Restarts, spaces
+from jaxga import GA, Islands, Memetic, Noisy, Portfolio, Restarts, spaces
 from jaxga import operators as ops
 from tests.adaptive.support import drive
 
@@ -151,6 +151,9 @@ def test_each_algorithm_of_a_portfolio_keeps_its_own_members():
         (lambda: Portfolio([GA(4), Memetic(GA(4))]), "around the Portfolio"),
         (lambda: Portfolio([GA(4), GA(4, mutation=ops.SelfAdaptiveMutation())]), "traits"),
         (lambda: Restarts(GA(4), patience=0), "patience is 0"),
+        (lambda: Restarts(Noisy(GA(4))), "Restarts: algorithm is a Noisy, which must be the outer"),
+        (lambda: Islands(Noisy(GA(4))), "Islands: algorithm is a Noisy"),
+        (lambda: Portfolio([GA(4), Noisy(GA(4))]), "one of algorithms is a Noisy"),
     ],
 )
 def test_bad_arguments_are_named(make, message):

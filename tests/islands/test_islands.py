@@ -63,7 +63,7 @@ def test_islands_keep_their_own_rates_and_migrants_stay_whole():
     np.testing.assert_array_equal(found.aux, -found.x["x"])
     expected = np.c_[np.roll(steps, 1), steps, steps, steps]
     np.testing.assert_array_equal(np.sort(members.traits), np.sort(expected))
-    np.testing.assert_array_equal(state._search.memory.islands.mutation, 4 * steps)
+    np.testing.assert_array_equal(state._search.memory.algorithm.mutation, 4 * steps)
 
 
 def test_a_run_resumes_exactly_and_new_rates_do_not_recompile():
@@ -113,6 +113,40 @@ def test_nests_with_memetic(inside):
     assert (after < before / 100).sum() == (3 if inside else 1)
     assert state.best.fun == after.min()
     assert state.njev == (3 if inside else 1) and state.nfev + state.njev == 60
+
+
+class Probe(jaxga.refine.AbstractRefiner):
+    """Measures its start once if that is negative, else five times."""
+
+    def solve(self, measure, start, lower, upper, max_evals, **options):
+        def step(carry):
+            count, x = carry
+            return count + 1, x - 1e-6 * measure(x)[0]
+
+        calls = jnp.where(start[0] < 0, 1, 5)
+        nfev, x = jax.lax.while_loop(lambda carry: carry[0] < calls, step, (0, start))
+        return jaxga.refine.Refined(x, 0.0, 0.0, nfev, jnp.int32(0), 1, True)
+
+
+def test_a_black_box_is_not_called_for_islands_that_have_finished_refining():
+    calls = []
+
+    def simulate(x):
+        calls.append(x)
+        return np.float32(1)
+
+    ga = jaxga.GA(2, selection=ops.RoundRobin(), crossover=unchanged, mutation=unchanged)
+    algorithm = jaxga.Islands(jaxga.Memetic(ga, Probe()), 2)
+
+    @jax.jit
+    def refinement():
+        _, state = algorithm.init(0, [(-1, 1)], x0=[[-0.5], [-0.5], [0.5], [0.5]])
+        _, state = algorithm.ask(algorithm.tell(state, np.ones(4)))
+        objective = jaxga.Objective(jaxga.blackbox(simulate))
+        return algorithm.tell(state, np.ones(4), objective=objective)
+
+    # Each island also evaluates the point that it stores.
+    assert jax.block_until_ready(refinement()).nfev - 8 == len(calls) == (1 + 1) + (5 + 1)
 
 
 class Generational(ops.AbstractReplacement):

@@ -13,7 +13,7 @@ from jaxga import _ordering, _random
 from jaxga._matmul import matmul
 from jaxga._population import Population
 from jaxga._settings import flag, nonnegative, positive
-from jaxga.operators._adaptive.shared import members_of
+from jaxga.operators._adaptive.shared import members_of, memory_of
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.spaces import AbstractSpace
@@ -95,14 +95,14 @@ class CovarianceCrossover(AbstractCrossover):
         self, key: PRNGKeyArray, parents: Float[Array, "1 families genes"], context: Context
     ) -> Float[Array, "1 families genes"]:
         self.check(context.space)
-        mean, factor, *_ = self.init(context) if context.memory is None else context.memory
+        mean, factor, *_ = memory_of(self, context)
         lower, upper = (bound[None] for bound in context.space.bounds)
         draws = _random.normal(key, parents.shape[1:], parents.dtype)
         steps = draws * factor[None] if self.diagonal else matmul(draws, factor.T)
         return context.space.repair(_fold(mean[None] + (upper - lower) * steps, lower, upper))[None]
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Distribution:
-        mean, factor, path, pooled = context.memory
+        mean, factor, path, pooled = memory_of(self, context)
         count, genes = children.size, mean.size
         if count < 2:
             raise ValueError(

@@ -13,7 +13,7 @@ from jaxga._matmul import matmul
 from jaxga._population import Population
 from jaxga._settings import Rate, flag, number, probability, whole
 from jaxga._tracing import choose
-from jaxga.operators._adaptive.shared import members_of
+from jaxga.operators._adaptive.shared import members_of, memory_of
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.spaces import AbstractSpace
@@ -113,7 +113,7 @@ class DifferentialCrossover(AbstractCrossover):
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Successes:
         words = _random.words(key, (_CONTROL_WORDS, children.size))[0]
-        memory, controls = self._memory(context), self._controls(words, context)
+        memory, controls = memory_of(self, context), self._controls(words, context)
         parents = members_of(context).take(context.own_parents(children.size))
         won = children.better_than(parents)
         weights = _gains(parents, children, won).astype(memory.means.dtype)
@@ -130,11 +130,8 @@ class DifferentialCrossover(AbstractCrossover):
         change = _SUCCESS_SMOOTHING * (rates.astype(means.dtype) - memory.wins)
         return Successes(means, memory.wins + jnp.where(tried.any(axis=1), change, 0))
 
-    def _memory(self, context: Context) -> Successes:
-        return self.init(context) if context.memory is None else context.memory
-
     def _controls(self, words: UInt32[Array, "5 families"], context: Context) -> _Controls:
-        memory = self._memory(context)
+        memory = memory_of(self, context)
         unit = _random.to_unit(words, memory.means.dtype)
         scale, gene_rate = memory.means[_random.to_index(words[0], self.memory_size)].T
         # The angles whose tangents give a positive scale.

@@ -13,7 +13,7 @@ from jaxga import _ordering, _random
 from jaxga._population import Population
 from jaxga._settings import whole
 from jaxga.operators._adaptive.replacement import best_of_families
-from jaxga.operators._adaptive.shared import members_of
+from jaxga.operators._adaptive.shared import members_of, memory_of
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.spaces import AbstractSpace
@@ -67,8 +67,7 @@ class MultiParentCrossover(AbstractCrossover):
             offsets - offsets.mean(axis=0, keepdims=True),
             precision=lax.Precision.HIGHEST,
         )
-        expansion = self.init(context) if context.memory is None else context.memory
-        return parents[:1] + (centre + expansion * spread)
+        return parents[:1] + (centre + memory_of(self, context) * spread)
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Float[Array, ""]:
         heirs = best_of_families(children, context)
@@ -79,7 +78,7 @@ class MultiParentCrossover(AbstractCrossover):
             (count - 1) * jnp.var(totals, axis=1, ddof=1) / present.sum(axis=0, dtype=draws.dtype)
         )
         rate = 1 / (5 * context.space.genes)
-        return jnp.maximum(context.memory * jnp.sqrt(1 - rate + rate * ratio.mean()), 1)
+        return jnp.maximum(memory_of(self, context) * jnp.sqrt(1 - rate + rate * ratio.mean()), 1)
 
     def _draws(
         self, key: PRNGKeyArray, families: int, context: Context

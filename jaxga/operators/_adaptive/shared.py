@@ -1,6 +1,9 @@
 """What several adaptive operators need."""
 
+from typing import Any
+
 from jaxga._population import Population
+from jaxga.operators._base import AbstractOperator
 from jaxga.operators._context import Context
 
 
@@ -11,3 +14,8 @@ def members_of(context: Context) -> Population:
             "context: population is None. Pass Context(space, population=members, parents=rows)."
         )
     return context.population
+
+
+def memory_of(operator: AbstractOperator, context: Context) -> Any:
+    """The operator's adaptive state; with no GA around to keep one, its first."""
+    return operator.init(context) if context.memory is None else context.memory
