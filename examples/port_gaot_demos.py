@@ -89,7 +89,10 @@ def orderBasedExample():
     print(f"from {-traceInfo[0, 1]:.1f} down to {-x[-1]:.1f}, by way of {x[:-1].astype(int)}")
 
 
-demos = [gademo1, gademo2, floatExample, binaryExample, orderBasedExample]
-for demo in [demo for demo in demos if demo.__name__ in sys.argv] or demos:
-    print(demo.__name__, end=": ")
-    demo()
+DEMOS = {f.__name__: f for f in (gademo1, gademo2, floatExample, binaryExample, orderBasedExample)}
+
+for name in [word for word in sys.argv[1:] if word != "--quick"] or DEMOS:
+    if name not in DEMOS:
+        sys.exit(f"There is no demo {name!r}. Choose from {', '.join(DEMOS)}.")
+    print(name, end=": ")
+    DEMOS[name]()

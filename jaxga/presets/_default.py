@@ -4,9 +4,8 @@ from typing import Any
 
 from jaxga import operators as ops
 from jaxga._settings import as_count, check_count
-from jaxga.algorithms import GA, AbstractAlgorithm, Memetic
-from jaxga.algorithms._portfolio import Portfolio
-from jaxga.algorithms._restarts import Restarts
+from jaxga.algorithms import GA, AbstractAlgorithm, Memetic, Portfolio, Restarts
+from jaxga.algorithms._evaluator import has_real_part
 from jaxga.presets._discrete import discrete
 from jaxga.refine import Auto
 from jaxga.spaces import as_space
@@ -17,8 +16,9 @@ def default(space: Any, *, max_evals: int, constrained: bool = False) -> Abstrac
 
     On real variables it is a `Portfolio` of two restarted GAs: `CovarianceCrossover`, for variables
     that interact, and `DifferentialCrossover`, for many local optima along the axes. A budget too
-    small to share goes to the first alone. With constraints, `Memetic` refines the best child now
-    and then. `minimize` adds a final polish.
+    small to share goes to the first alone. Other spaces get a restarted GA with their own
+    operators. With constraints, `Memetic` refines the best child now and then. `minimize` adds a
+    final polish. The choice may improve between releases.
 
     Args:
         space: A space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of spaces.
@@ -31,13 +31,21 @@ def default(space: Any, *, max_evals: int, constrained: bool = False) -> Abstrac
     """
     space, max_evals = as_space(space), as_count(max_evals)
     check_count("max_evals", max_evals, 1)
-    if space.kind != "real":
-        return discrete(space, max_evals=max_evals, constrained=constrained)
+    algorithm = (
+        _real(space.genes, max_evals) if space.kind == "real" else discrete(space, max_evals)
+    )
+    if constrained and has_real_part(space):
+        return Memetic(algorithm, Auto(iterations=50), every=25)
+    return algorithm
 
-    genes = space.genes
+
+def _real(genes: int, max_evals: int) -> AbstractAlgorithm:
     ample = max_evals >= 1000 * min(genes, 100)
-    # Few sizes, since each is a program to compile.
-    population = (20 if genes <= 12 else 32) if ample else (10 if max_evals >= 30 else 2)
+    # Few sizes, since each is a program to compile. Two members search about as well as chance.
+    if ample:
+        population = 20 if genes <= 12 else 32
+    else:
+        population = 10 if max_evals >= 30 else 4 if max_evals >= 8 else 2
 
     def ga(crossover: ops.AbstractCrossover, replacement: ops.AbstractReplacement) -> GA:
         return GA(
@@ -52,8 +60,6 @@ def default(space: Any, *, max_evals: int, constrained: bool = False) -> Abstrac
     covariance = ops.CovarianceCrossover(scale=min(0.1, genes**-0.5), diagonal=genes > 100)
     differential = ops.DifferentialCrossover(gene_rate=0.2, eigenbasis=genes < population)
 
-    algorithm: AbstractAlgorithm = Restarts(ga(covariance, ops.Elitist(0)), patience=200 + genes)
-    if ample:
-        second = Restarts(ga(differential, ops.OneToOne()), patience=100 + genes, growth=0)
-        algorithm = Portfolio([algorithm, second])
-    return Memetic(algorithm, Auto(iterations=50), every=25) if constrained else algorithm
+    first = Restarts(ga(covariance, ops.Elitist(0)), patience=200 + genes)
+    second = Restarts(ga(differential, ops.OneToOne()), patience=100 + genes, growth=0)
+    return Portfolio([first, second]) if ample else first

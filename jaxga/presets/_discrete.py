@@ -1,19 +1,13 @@
 """What `minimize` runs on a space that is not a box of real numbers."""
 
 from jaxga import operators as ops
-from jaxga.algorithms import GA, AbstractAlgorithm, Memetic
-from jaxga.algorithms._evaluator import has_real_part
-from jaxga.algorithms._portfolio import Portfolio
-from jaxga.algorithms._restarts import Restarts
+from jaxga.algorithms import GA, AbstractAlgorithm, Portfolio, Restarts
 from jaxga.operators._defaults import default_mutation
 from jaxga.operators._relaxed import gene_kinds
-from jaxga.refine import Auto
 from jaxga.spaces import AbstractSpace
 
 
-def discrete(
-    space: AbstractSpace, *, max_evals: int, constrained: bool = False
-) -> AbstractAlgorithm:
+def discrete(space: AbstractSpace, max_evals: int) -> AbstractAlgorithm:
     """A restarted GA with the space's own operators, in which parents and children compete.
 
     Where genes have a magnitude, it shares the budget with differential evolution, whose steps
@@ -26,16 +20,14 @@ def discrete(
     if per_gene >= 2000 and not numeric:
         population = 100
 
-    algorithm: AbstractAlgorithm = Restarts(GA(population, replacement=ops.BestOfAll()))
-    if numeric:
-        differential = GA(
-            population,
-            selection=ops.RoundRobin(),
-            crossover=ops.Relaxed(ops.DifferentialCrossover(eigenbasis=space.genes < population)),
-            mutation=ops.Distinct(default_mutation(space), rate=0),
-            replacement=ops.OneToOne(),
-        )
-        algorithm = Portfolio([Restarts(differential, growth=0), algorithm])
-    if constrained and has_real_part(space):
-        return Memetic(algorithm, Auto(iterations=50), every=25)
-    return algorithm
+    native = Restarts(GA(population, replacement=ops.BestOfAll()))
+    if not numeric:
+        return native
+    differential = GA(
+        population,
+        selection=ops.RoundRobin(),
+        crossover=ops.Relaxed(ops.DifferentialCrossover(eigenbasis=space.genes < population)),
+        mutation=ops.Distinct(default_mutation(space), rate=0),
+        replacement=ops.OneToOne(),
+    )
+    return Portfolio([Restarts(differential, growth=0), native])

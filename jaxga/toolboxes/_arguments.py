@@ -122,6 +122,19 @@ def vector(name: str, value: Any, length: int | None = None) -> Any:
     return value if value.ndim == 1 else value.reshape(-1)
 
 
+def check_symbols(name: str, genes: Any, largest: Any = 1) -> None:
+    """Raise if `genes`, where they can be read, are not whole numbers from 0 to `largest`."""
+    if is_traced((genes, largest)):
+        return
+    genes = np.asarray(genes)
+    unfit = (genes < 0) | (genes > largest)
+    if genes.dtype.kind == "f":
+        unfit |= genes != np.floor(genes)
+    if unfit.any():
+        top = np.broadcast_to(largest, genes.shape)[unfit][0]
+        raise ValueError(f"{name} holds {genes[unfit][0]:g}. Pass whole numbers from 0 to {top}.")
+
+
 def floating(values: Any) -> Any:
     """`values` as floats, since a MATLAB script writes real numbers as `[1 2 3]`."""
     return values if values.dtype.kind == "f" else values.astype(float)

@@ -29,8 +29,8 @@ _SETTINGS = {
     "nm": ("mutation_eta", math.inf),
     "d_nich": ("niche_radius", 1),
     "nf_f": ("search_rate", 1),
-    "drop": ("drop", 1),
-    "dyn": ("speed", math.inf),
+    "drop": ("drift", 1),
+    "dyn": ("drift_speed", math.inf),
 }
 
 
@@ -70,7 +70,7 @@ def GA(
         key: A key or a seed.
         objective: The value of one vector `x`, written with `jax.numpy` or a `jaxga.blackbox`.
         constraint: `c, ceq = constraint(x)`, with `c <= 0` and `ceq == 0` where `x` is feasible.
-            Each is a number, a vector or `[]`. A bare `c` will do.
+            Each is a number, a vector or `[]`. A bare `c` will do, if it is not a list or a tuple.
         lb_2: The lower bounds.
         ub_2: The upper bounds.
         lb_1: Narrower lower bounds for the first population (`lb_2`).
@@ -102,7 +102,7 @@ def GA(
     """
     given = locals()
     settings = {
-        native: read.number(f"GA: {name}", given[name], math.nan, high=high)
+        native: read.number(f"GA: {name}", given[name], None, high=high)
         for name, (native, high) in _SETTINGS.items()
         if not read.omitted(given[name])
     }
@@ -110,7 +110,7 @@ def GA(
     if (succession := read.whole("GA: best", best, 1, 0)) not in (1, 2):
         raise ValueError(f"GA: best is {best!r}. Pass 1 (best of a family) or 2 (children).")
     size = read.whole("GA: n_pop", n_pop, 100, 2 + 2 * keeps)
-    algorithm = presets.umga(size, elite=bool(keeps), best_of_family=succession == 1, **settings)
+    algorithm = presets.umga(size, elitist=bool(keeps), best_of_family=succession == 1, **settings)
     plots = read.switch("GA: plot_switch", plot_switch, _SWITCH)
     if not callable(objective):
         raise TypeError(f"GA: objective is {objective!r}. Pass the function itself.")

@@ -83,7 +83,7 @@ def table(method, run):
     for n, (value, mean, deviation) in PUBLISHED[method].items():
         row(n, "paper", "", f"{value:.3g}", f"{mean:,}", f"{deviation:,}")
         for form, label in (("gaot", "shipped form"), ("paper", "printed form")):
-            summarize(n, f"jaxga, {label}", run(problems.corana(n, form), n))
+            summarize(n, f"jaxga, {label}", run(problems.corana(n, form=form), n))
             if method == "FGA" and (
                 theirs := original(f"corana {form} {n} {FLOAT_GENERATIONS[n]}")
             ):

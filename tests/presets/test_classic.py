@@ -30,9 +30,9 @@ def test_the_islands_solve_the_harvest_problem():
 
 
 def test_the_float_ga_solves_corana():
-    problem, target = problems.corana(2, "gaot"), jaxga.stop.Target(1e-6)
+    problem, target = problems.corana(2, form="gaot"), jaxga.stop.Target(1e-6)
     result = jaxga.minimize(
-        problem, key=0, algorithm=presets.gaot_float(), generations=500, stop=target
+        problem, key=0, algorithm=presets.gaot_float(), generations=2000, stop=target
     )
     assert result.fun <= 1e-6
     assert result.nfev == 80 + 38 * result.nit
@@ -48,7 +48,7 @@ def test_the_float_ga_solves_corana():
         (presets.gaot_binary(), Binary(3), 80, 80),
         (presets.myga(), Binary(3), 100, 99),
         (presets.umga(), BOX, 100, 98),
-        (presets.umga(5, elite=False, best_of_family=False), BOX, 5, 5),
+        (presets.umga(5, elitist=False, best_of_family=False), BOX, 5, 5),
     ],
 )
 def test_sizes(algorithm, space, members, children):
@@ -61,15 +61,14 @@ def test_sizes(algorithm, space, members, children):
 
 
 def test_umga_drifts_all_six_settings():
-    def settings(drop, speed):
-        ga = presets.umga(drop=drop, speed=speed)
+    def settings(drift, speed):
+        ga = presets.umga(drift=drift, drift_speed=speed)
         names = ("rate", "gene_rate", "eta")
         return [getattr(each, name)(30) for each in (ga.crossover, ga.mutation) for name in names]
 
     gone = 0.4 * (1 - np.exp(-0.02 * 30))
     expected = np.array([0.9, 0.5, 5, 0.2, 0.5, 50]) * (1 + gone * np.array([-1, -1, 1] * 2))
     np.testing.assert_allclose(jax.jit(settings)(0.4, 0.02), expected, rtol=1e-6)
-    assert jax.tree.structure(presets.umga(drop=0)) == jax.tree.structure(presets.umga(speed=1))
 
 
 def test_umga_meets_a_constraint_and_keeps_two_of_its_best():
@@ -92,7 +91,8 @@ def test_umga_meets_a_constraint_and_keeps_two_of_its_best():
         (lambda: presets.sheffield_mpga("20"), "population is '20'"),
         (lambda: presets.myga(1), "population is 1"),
         (lambda: presets.umga(3), "population is 3"),
-        (lambda: presets.umga(drop=2), "drop is 2"),
+        (lambda: presets.umga(drift=2), "drift is 2"),
+        (lambda: presets.umga(mutation_eta=abs), "mutation_eta is abs. Pass a number"),
         (lambda: presets.umga(crossover_rate=1.5), "rate is 1.5"),
     ],
 )

@@ -130,10 +130,10 @@ def test_the_binary_ga_with_your_own_routines():
         return p1.at[params[0].astype(int) - 1].set(params[1])
 
     def reached(options, bestPop, pop):
-        return (bestPop[-1, -1] >= options[1]) | (options[0] >= 20)
+        return jnp.where((bestPop[-1, -1] >= options[1]) | (options[0] >= 20), 1.0, 0.0)
 
     start = [[0, 0, 0, 0, 0, 0, 0]] * 3 + [[0, 0, 0, 0, 0, 1, 1]]
-    routines = reached, [12], best_only, [], wipe, 0, [set_bit, "binaryMutation"], [1, 0]
+    routines = reached, [12, None], best_only, [], wipe, 0, [set_bit, "binaryMutation"], [1, 0]
     x, endPop, _, traceInfo = gaot.ga(0, [[0, 7]] * 2, value, [], start, [1, 0], *routines)
     # The best member gains one bit a generation, from the left.
     assert np.asarray(traceInfo)[:, 1].tolist() == [1, 5, 7, 8, 12]
@@ -245,6 +245,10 @@ ERRORS = {
     "ga: mutFNs returned shape (2,)": lambda: ga(mutFNs=lambda key, p1, bounds, params: p1[:-1]),
     "arithXover: p1 has 3 entries": lambda: gaot.arithXover(0, WORSE[:3], BETTER[:3], BOX),
     "swapMutation: p1 is [1 2 3 0]": lambda: gaot.swapMutation(0, [1, 2, 3, 0]),
+    "erXover: p2 is [1 2 3 0]": lambda: gaot.erXover(0, [0, 1, 2, 0], [1, 2, 3, 0]),
+    "binaryMutation: p1 holds 4": lambda: gaot.binaryMutation(0, WORSE),
+    "b2f: bval holds 0.5": lambda: gaot.b2f([1, 0.5], [[0, 7]], [2]),
+    "evalFN returned None": lambda: ga(evalFN=lambda sol, _: None),
     "b2f: bval has shape (2,)": lambda: gaot.b2f([1, 0], [[0, 7]], [3]),
 }
 

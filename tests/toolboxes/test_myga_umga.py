@@ -90,7 +90,7 @@ def test_umgas_parameters(calls):
     umga.GA(0, bowl, **BOX, **rates, **others, n_pop=30, max_gen=7, grad_switch=1, report=False)
     expected = presets.umga(
         30,
-        elite=False,
+        elitist=False,
         best_of_family=False,
         crossover_rate=0.1,
         crossover_gene_rate=0.2,
@@ -100,8 +100,8 @@ def test_umgas_parameters(calls):
         mutation_eta=6,
         niche_radius=0.7,
         search_rate=0.8,
-        drop=0.9,
-        speed=1.1,
+        drift=0.9,
+        drift_speed=1.1,
     )
     assert eqx.tree_equal(calls[1]["algorithm"], expected)
     assert (calls[1]["generations"], calls[1]["polish"], calls[1]["statistics"]) == (7, True, None)

@@ -256,7 +256,16 @@ ERRORS = {
     "reins: ObjVSel is missing": lambda: s.reins(0, EIGHT, SIX, 1, [0, 0.5]),
     "migrate: MigOpt[2] is 3": lambda: s.migrate(0, EIGHT, 2, [NaN, 0, 3]),
     "migrate: ObjV is missing": lambda: s.migrate(0, EIGHT, 2, [NaN, 1]),
-    "objbran: Phen has 4 columns": lambda: s.objbran(PARENTS),
+    "objbran: Phen has shape (5, 4)": lambda: s.objbran(PARENTS),
+    "objdopi: Phen has shape (8, 1)": lambda: s.objdopi(EIGHT),
+    "mut: OldChrom holds 40.23": lambda: s.mut(0, PARENTS),
+    "mutate: OldChrom holds 8. Pass whole numbers from 0 to 7": lambda: s.mutate(
+        0, "mut", EIGHT, 8
+    ),
+    "bs2rv: Chrom holds 2": lambda: s.bs2rv([2, 0, 1], [3, 0, 1, 0, 0, 1, 1]),
+    "ranking: RFun[1] is 1, which needs 3": lambda: s.ranking([1, 2], [2, 1]),
+    "select: the result of SEL_F holds 8": lambda: s.select(0, lambda *_: EIGHT, EIGHT, FITNESS),
+    "reins: ObjVSel is missing, but": lambda: s.reins(0, EIGHT, [9], 1, [0, 0.5], [], []),
     "key: expected one PRNG key": lambda: s.mut(PAIRS, [0.1]),
 }
 

@@ -9,8 +9,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxga import operators as ops
 from jaxga._settings import Rate, as_count, check_count
-from jaxga.algorithms import GA
-from jaxga.algorithms._islands import Islands
+from jaxga.algorithms import GA, Islands
 
 
 def sheffield_sga(

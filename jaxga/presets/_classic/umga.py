@@ -22,23 +22,26 @@ from jaxga.algorithms import GA
 _ELITE_COPIES = 2
 
 
-class Drift(Configured):
-    """The schedule `initial (1 ∓ drop (1 - exp(-speed generation)))`, with traced numbers."""
+class Drifting(Configured):
+    """The schedule `initial (1 ∓ drift (1 - exp(-drift_speed generation)))`, with traced numbers.
+
+    Checkpoints hold the names of this class and its fields.
+    """
 
     initial: ArrayLike = nonnegative(schedule=False)
-    drop: ArrayLike = probability(schedule=False)
-    speed: ArrayLike = nonnegative(schedule=False)
+    drift: ArrayLike = probability(schedule=False)
+    drift_speed: ArrayLike = nonnegative(schedule=False)
     rises: bool = flag(False)
 
     def __call__(self, generation: ArrayLike) -> Float[Array, ""]:
-        fall = self.drop * jnp.expm1(-jnp.asarray(self.speed) * generation)
-        return jnp.multiply(self.initial, 1 - fall if self.rises else 1 + fall)
+        change = self.drift * -jnp.expm1(-jnp.asarray(self.drift_speed) * generation)
+        return jnp.multiply(self.initial, 1 + change if self.rises else 1 - change)
 
 
 def umga(
     population: int = 100,
     *,
-    elite: bool = True,
+    elitist: bool = True,
     best_of_family: bool = True,
     crossover_rate: ArrayLike = 0.9,
     crossover_gene_rate: ArrayLike = 0.5,
@@ -48,19 +51,19 @@ def umga(
     mutation_eta: ArrayLike = 50.0,
     niche_radius: Rate = 0.1,
     search_rate: Rate = 0.25,
-    drop: ArrayLike = 0.25,
-    speed: ArrayLike = 0.01,
+    drift: ArrayLike = 0.25,
+    drift_speed: ArrayLike = 0.01,
 ) -> GA:
     """UMGAtoolbox's GA, for real variables with or without constraints.
 
     It mates by niching tournament, SBX and polynomial mutation. In generation g, counted from 0,
-    the four rates are multiplied by `1 - drop (1 - exp(-speed g))` and the two etas by
-    `1 + drop (1 - exp(-speed g))`, so the search narrows as it goes. Each default is the value
-    that the guide recommends, or near the middle of its recommended range.
+    the four rates are multiplied by `1 - d` and the two etas by `1 + d`, where
+    `d = drift (1 - exp(-drift_speed g))`, so the search narrows as it goes. Each default is the
+    value that the guide recommends, or near the middle of its recommended range.
 
     Args:
         population: The number of members (n_pop); the guide advises ten or more a variable.
-        elite: Keep two copies of the best member (elite).
+        elitist: Keep two copies of the best member (elite).
         best_of_family: The best two of two parents and their children live on (best = 1).
             Otherwise the children do, which keeps more diversity.
         crossover_rate: The probability that a pair crosses (pc).
@@ -71,31 +74,35 @@ def umga(
         mutation_eta: The larger, the shorter the mutations (nm).
         niche_radius: Only members this near, in normalised distance, compete (d_nich).
         search_rate: The share of the population that is searched for such a rival (nf_f).
-        drop: How far the rates and etas drift in the end, from 0 to 1 (drop).
-        speed: How fast they drift (dyn).
+        drift: How far the rates and etas drift in the end, from 0 to 1 (drop).
+        drift_speed: How fast they drift (dyn).
     """
-    kept = _ELITE_COPIES if elite else 0
+    kept = _ELITE_COPIES if elitist else 0
     check_count("population", as_count(population), kept + 2)
     crossover = ops.SBX(eta=crossover_eta, rate=crossover_rate, gene_rate=crossover_gene_rate)
     mutation = ops.PolynomialMutation(
         mutation_eta, gene_rate=mutation_gene_rate, rate=mutation_rate
     )
-    succession = ops.Elitist(1 if elite else 0, copies=_ELITE_COPIES)
+    succession = ops.Elitist(1 if elitist else 0, copies=_ELITE_COPIES)
     return GA(
         population,
         offspring=population - kept,
         selection=ops.NichingTournament(niche_radius, search_rate=search_rate),
-        crossover=_drifting(crossover, drop, speed),
-        mutation=_drifting(mutation, drop, speed),
+        crossover=_drifting(crossover, drift, drift_speed),
+        mutation=_drifting(mutation, drift, drift_speed),
         replacement=ops.BestOfFamily(replacement=succession) if best_of_family else succession,
     )
 
 
-def _drifting(operator: Any, drop: ArrayLike, speed: ArrayLike) -> Any:
-    """`operator`, whose settings it has checked as numbers, with each on its schedule."""
-    return dataclasses.replace(
-        operator,
-        rate=Drift(operator.rate, drop, speed),
-        gene_rate=Drift(operator.gene_rate, drop, speed),
-        eta=Drift(operator.eta, drop, speed, rises=True),
-    )
+def _drifting(operator: Any, drift: ArrayLike, speed: ArrayLike) -> Any:
+    """`operator` with its rates and its eta each on their schedule."""
+    schedules = {}
+    for name in ("rate", "gene_rate", "eta"):
+        initial = getattr(operator, name)
+        if initial is None or callable(initial):
+            raise TypeError(
+                f"{operator.slot}_{name} is {initial!r}. Pass a number: drift and drift_speed "
+                "make its schedule."
+            )
+        schedules[name] = Drifting(initial, drift, speed, rises=name == "eta")
+    return dataclasses.replace(operator, **schedules)

@@ -63,8 +63,8 @@ def algorithm(size: int, setting: Setting, selecting: Any, crossing: Any, mutati
 
 
 def numbers(name: str, row: list[Any]) -> Any:
-    """A row of parameters as the array that the user's function receives."""
-    return read.array(name, row).astype(float)
+    """A row of parameters as the array that the user's function receives; NaN where left out."""
+    return read.array(name, [np.nan if read.omitted(each) else each for each in row]).astype(float)
 
 
 def _selection(selectFN: Any, selectParams: Any) -> Any:

@@ -26,7 +26,7 @@ def calcbits(bounds: Any, precision: Any) -> Int[np.ndarray, " variables"]:
 def b2f(bval: Any, bounds: Any, bits: Any) -> Float[Array, "... variables"]:
     """The real values that a bit string, or each row of a matrix of them, stands for."""
     space = space_of("b2f", bounds, bits=read.vector("b2f: bits", bits))
-    return decode(space, _rows("b2f: bval", bval, space.genes))
+    return decode("b2f: bval", space, _rows("b2f: bval", bval, space.genes))
 
 
 def f2b(fval: Any, bounds: Any, bits: Any) -> Int[Array, "... bits"]:

@@ -67,11 +67,13 @@ def termination(function: Any, row: Any, state: State) -> Array:
     members = state.members
     best = members.take(members.order()[:1])
     found = with_values(state.space.decode(best.genomes), -best.cost)
-    return function(
+    done = function(
         with_generation(state.generation, row),
         jnp.concatenate([best.birth[:, None].astype(found.dtype), found], axis=1),
         with_values(members.genomes, -members.cost),
     )
+    # A MATLAB function answers with 0 or 1.
+    return jnp.asarray(done, bool)
 
 
 def _checked(name: str, returned: Any, given: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -17,7 +18,8 @@ from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot._coding import search_space
 
-MODES = ("binary", "float")
+_CORANA = partial(problems.corana, 1, form="gaot")
+_CORANA_PLOT = partial(problems.corana, 1, form="gaot_plot")
 
 
 def gademo1eval1(sol: Any, options: Any = None) -> tuple[Any, Float[Array, ""]]:
@@ -32,12 +34,12 @@ def gaMichEval(sol: Any, options: Any = None) -> tuple[Any, Float[Array, ""]]:
 
 def coranaEval(x: Any) -> Float[Array, ""]:
     """The cost `problems.corana(form="gaot")` of one point. Negate it for `ga`."""
-    return _cost(problems.corana, read.vector("coranaEval: x", x), 1, "gaot")
+    return _cost(_CORANA, read.vector("coranaEval: x", x))
 
 
 def coranaFeval(x: Any) -> Float[Array, ""]:
     """The cost `problems.corana(form="gaot_plot")` of one point."""
-    return _cost(problems.corana, read.vector("coranaFeval: x", x), 1, "gaot_plot")
+    return _cost(_CORANA_PLOT, read.vector("coranaFeval: x", x))
 
 
 def initializega(
@@ -58,7 +60,7 @@ def initializeoga(
     return _initialize("initializeoga", key, num, length, evalFN, evalParams, params)
 
 
-class Evaluator(eqx.Module):
+class Scorer(eqx.Module):
     """GAOT's `[sol, val] = evalFN(sol, [generation, evalParams])` as a native objective."""
 
     function: Callable[..., Any]
@@ -78,13 +80,16 @@ class Evaluator(eqx.Module):
         sol = jnp.pad(x, (0, int(self.slot)))
         with explained("evalFN"):
             returned = self.function(sol, with_generation(generation, self.parameters))
-        new, value = returned if isinstance(returned, tuple | list) else (sol, returned)
+        pair = returned if isinstance(returned, tuple | list) else (sol, returned)
+        if len(pair) != 2 or any(part is None for part in pair):
+            raise TypeError(f"evalFN returned {returned!r}. Return (sol, val).")
+        new, value = pair
         if jnp.size(value) != 1 or jnp.ndim(new) != 1 or len(new) not in (len(x), len(x) + 1):
             raise ValueError(
                 f"evalFN returned a solution of shape {jnp.shape(new)} and a value of shape "
                 f"{jnp.shape(value)}. Return (sol, val): the solution, then one number."
             )
-        return Evaluation(jnp.reshape(value, ()), None if new is sol else new[: len(x)])
+        return Evaluation(jnp.reshape(value, ()), x=None if new is sol else new[: len(x)])
 
 
 def with_generation(generation: Any, parameters: Any) -> Float[Array, " options"]:
@@ -102,7 +107,7 @@ def read_params(routine: str, params: Any) -> tuple[Any, int, int]:
     epsilon, mode, display = read.entries(f"{routine}: params", params, 3)
     return (
         read.number(f"{routine}: params[0]", epsilon, 1e-6, high=math.inf),
-        read.switch(f"{routine}: params[1]", mode, MODES, 1),
+        read.switch(f"{routine}: params[1]", mode, ("binary", "float"), 1),
         read.switch(f"{routine}: params[2]", display, ("silent", "display")),
     )
 
@@ -111,18 +116,18 @@ def _initialize(
     routine: str, key: KeyLike, num: Any, bounds: Any, evalFN: Any, evalParams: Any, params: Any
 ) -> Array:
     space = search_space(routine, bounds, *read_params(routine, params)[:2])
-    evaluator = Evaluator(routine, evalFN, evalParams, space)
-    return _populate(_random.key_data(key), space, evaluator, read.whole(f"{routine}: num", num))
+    scorer = Scorer(routine, evalFN, evalParams, space)
+    return _populate(_random.key_data(key), space, scorer, read.whole(f"{routine}: num", num))
 
 
 @compiled
-def _populate(key: Array, space: AbstractSpace, evaluator: Evaluator, count: int) -> Array:
+def _populate(key: Array, space: AbstractSpace, scorer: Scorer, count: int) -> Array:
     genomes = space.sample(key, count)
-    found = jax.vmap(evaluator, (0, None))(space.decode(genomes), 0)
+    found = jax.vmap(scorer, (0, None))(space.decode(genomes), 0)
     genomes = genomes if found.x is None else space.encode(found.x)
     return with_values(genomes, jnp.asarray(found.fun, float))
 
 
 @compiled
-def _cost(problem: Callable[..., problems.Problem], x: Array, *options: Any) -> Array:
-    return problem(*options).fun(read.floating(x))
+def _cost(problem: Callable[[], problems.Problem], x: Array) -> Array:
+    return problem().fun(read.floating(x))

@@ -16,7 +16,7 @@ from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes._bits import decode
 from jaxga.toolboxes.gaot._algorithm import Setting, algorithm
 from jaxga.toolboxes.gaot._coding import search_space
-from jaxga.toolboxes.gaot._evaluation import Evaluator, read_params, with_values
+from jaxga.toolboxes.gaot._evaluation import Scorer, read_params, with_values
 from jaxga.toolboxes.gaot._termination import limits
 
 _DEFAULT_POPULATION = 80
@@ -94,7 +94,7 @@ def ga(
     x0 = None if read.omitted(startPop) else _first_members(startPop, space)
     generations, rules = limits(termFN, termParams)
     result = maximize(
-        Evaluator("ga", evalFN, evalParams, space),
+        Scorer("ga", evalFN, evalParams, space),
         space,
         key=key,
         algorithm=algorithm(
@@ -131,7 +131,7 @@ def _first_members(startPop: Any, space: Any) -> Any:
             "genes and a value, as initializega makes them from the same bounds and params."
         )
     if space.kind == "binary":
-        return decode(space, rows[:, :-1])
+        return decode("ga: startPop", space, rows[:, :-1])
     genes = (rows if is_traced(rows) else np.asarray(rows))[:, :-1]
     if not is_traced((genes, space)) and not space.contains(genes):
         wanted = "within the bounds" if space.kind == "real" else "orderings that start from 0"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxga import _random, spaces
@@ -35,8 +36,8 @@ def _crossover(name: str, summary: str) -> Callable[..., tuple[Array, Array]]:
     def cross(
         key: KeyLike, p1: Any, p2: Any, bounds: Any = None, params: Any = None
     ) -> tuple[Array, Array]:
-        p1 = read.vector(f"{name}: p1", p1)
-        p2 = read.vector(f"{name}: p2", p2, len(p1))
+        p1 = _individual(name, "p1", p1)
+        p2 = _individual(name, "p2", p2, len(p1))
         return _cross(_random.key_data(key), p1, p2, *_prepare(name, p1, bounds, params))
 
     return _named(cross, name, summary + _CONVENTION)
@@ -44,7 +45,7 @@ def _crossover(name: str, summary: str) -> Callable[..., tuple[Array, Array]]:
 
 def _mutation(name: str, summary: str) -> Callable[..., Array]:
     def mutate(key: KeyLike, p1: Any, bounds: Any = None, params: Any = None) -> Array:
-        p1 = read.vector(f"{name}: p1", p1)
+        p1 = _individual(name, "p1", p1)
         return _mutate(_random.key_data(key), p1, *_prepare(name, p1, bounds, params))
 
     return _named(mutate, name, summary + _CONVENTION)
@@ -59,17 +60,29 @@ def _selection(name: str, summary: str) -> Callable[..., Array]:
     return _named(select, name, f"{summary}\n\n    The last column of `oldPop` holds the values.")
 
 
+def _individual(name: str, argument: str, value: Any, length: int | None = None) -> Any:
+    """A parent, with genes of the kind that the operator `name` needs."""
+    label = f"{name}: {argument}"
+    parent = read.vector(label, value, length)
+    if len(parent) == 1:
+        raise ValueError(f"{label} has one entry. Pass its genes, followed by its value.")
+    if is_traced(parent):
+        return parent
+    genes = np.asarray(parent)[:-1]
+    if name == "binaryMutation":
+        read.check_symbols(label, genes)
+    if name in _ORDER_BASED and not spaces.Permutation(len(genes)).contains(genes):
+        raise ValueError(
+            f"{label} is {parent}. Pass an ordering of 0 .. {len(genes) - 1}, then its value."
+        )
+    return parent
+
+
 def _prepare(name: str, parent: Any, bounds: Any, params: Any) -> tuple[Any, ops.Context]:
     label, genes = f"{name}: params", len(parent) - 1
-    if genes == 0:
-        raise ValueError(f"{name}: p1 has one entry. Pass its genes, followed by its value.")
     space: Any
     if name in _ORDER_BASED:
         space = spaces.Permutation(genes)
-        if not is_traced(parent) and not space.contains(parent.tolist()[:-1]):
-            raise ValueError(
-                f"{name}: p1 is {parent}. Pass an ordering of 0 .. {genes - 1}, then its value."
-            )
     elif name in ("binaryMutation", "simpleXover"):
         # Neither reads the bounds, which in the binary GA are not those of the genes.
         space = spaces.Binary(genes)

@@ -88,7 +88,8 @@ def migrate(key: KeyLike, Chrom: Any, SUBPOP: Any, MigOpt: Any = None, ObjV: Any
 
 def _costs(name: str, values: Any, members: Any, purpose: Any) -> Any:
     # The NaN of a single individual is its value, not an omission.
-    if values is not None and (len(members) == 1 or not read.omitted(values)):
+    lone = len(members) == 1 and values is not None and read.array(name, values).size == 1
+    if lone or not read.omitted(values):
         return read.vector(name, values, len(members))
     if purpose:
         raise ValueError(f"{name} is missing, but is needed {purpose}. Pass one value a row.")

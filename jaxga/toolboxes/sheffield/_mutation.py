@@ -37,7 +37,7 @@ def mutate(
     members = read.matrix("mutate: OldChrom", OldChrom)
     groups = _fields.subpopulations("mutate", SUBPOP, len(members))
     if MUT_F == "mut":
-        return _discrete(key, members, MutOpt, FieldDR, "mutate: MutOpt", "mutate: FieldDR")
+        return _discrete(("mutate", "MutOpt", "FieldDR"), key, members, MutOpt, FieldDR)
     if not callable(MUT_F):
         return _breeder("mutate", MUT_F, key, members, FieldDR, MutOpt, groups)
     shape = () if FieldDR is None else read.array("mutate: FieldDR", FieldDR).shape
@@ -55,7 +55,7 @@ def mut(key: KeyLike, OldChrom: Any, Pm: Any = None, BaseV: Any = None) -> Array
         [[0, 1, 0, 0]]
     """
     members = read.matrix("mut: OldChrom", OldChrom)
-    return _discrete(key, members, Pm, BaseV, "mut: Pm", "mut: BaseV")
+    return _discrete(("mut", "Pm", "BaseV"), key, members, Pm, BaseV)
 
 
 def mutbga(key: KeyLike, OldChrom: Any, FieldDR: Any, MutOpt: Any = None) -> Array:
@@ -79,10 +79,14 @@ def recmut(key: KeyLike, OldChrom: Any, FieldDR: Any, MutOpt: Any = None) -> Arr
     return _breeder("recmut", "recmut", key, OldChrom, FieldDR, MutOpt, 1)
 
 
-def _discrete(key: KeyLike, members: Any, rate: Any, bases: Any, *names: str) -> Array:
-    rate = read.number(names[0], rate, 0.7 / members.shape[1])
-    space = _fields.alphabet(names[1], bases, members.shape[1])
-    return _change_symbols(_random.key_data(key), members, space, rate)
+def _discrete(names: tuple[str, ...], key: KeyLike, members: Any, rate: Any, bases: Any) -> Array:
+    routine, rate_name, bases_name = names
+    # First, since a key that was left out shifts every other argument.
+    key = _random.key_data(key)
+    rate = read.number(f"{routine}: {rate_name}", rate, 0.7 / members.shape[1])
+    space = _fields.alphabet(f"{routine}: {bases_name}", bases, members.shape[1])
+    read.check_symbols(f"{routine}: OldChrom", members, space.upper)
+    return _change_symbols(key, members, space, rate)
 
 
 def _breeder(

@@ -1,5 +1,6 @@
 """The toolbox's test functions."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -22,16 +23,21 @@ def _objective(
     name: str,
     native: Callable[..., problems.Problem],
     bound: float | None = None,
-    planar: bool = False,
+    *,
+    least: int = 1,
+    most: float = math.inf,
 ) -> Callable[..., Any]:
-    """The routine for a native problem; `bound` is given where the toolbox has another."""
+    """The routine for a problem of `least` to `most` variables, and the toolbox's own `bound`."""
 
     def objective(Phen: Any = None, switch: Any = None) -> Any:
         if Phen is None or read.array(f"{name}: Phen", Phen).size == 0:
             return _describe(native(), bound, read.whole(f"{name}: switch", switch, 1), name)
         points = read.matrix(f"{name}: Phen", Phen)
-        if planar and points.shape[1] != 2:
-            raise ValueError(f"{name}: Phen has {points.shape[1]} columns. Pass two variables.")
+        if not least <= points.shape[1] <= most:
+            raise ValueError(
+                f"{name}: Phen has shape {points.shape}. Pass one row an individual, of "
+                f"{least}{'' if least == most else ' or more'} variables."
+            )
         return _evaluate(native, points)
 
     objective.__name__ = objective.__qualname__ = name
@@ -55,17 +61,17 @@ def _evaluate(native: Callable[..., problems.Problem], points: Array) -> Array:
 objfun1 = _objective("objfun1", problems.sphere, 512)
 objfun1a = _objective("objfun1a", problems.ellipsoid, 512)
 objfun1b = _objective("objfun1b", problems.rotated_ellipsoid, 65)
-objfun2 = _objective("objfun2", problems.rosenbrock, 2)
+objfun2 = _objective("objfun2", problems.rosenbrock, 2, least=2)
 objfun6 = _objective("objfun6", problems.rastrigin, 5.12)
 objfun7 = _objective("objfun7", problems.schwefel)
 objfun8 = _objective("objfun8", problems.griewank)
 objfun9 = _objective("objfun9", problems.sum_of_powers)
-objdopi = _objective("objdopi", problems.double_integrator)
+objdopi = _objective("objdopi", problems.double_integrator, least=2)
 objharv = _objective("objharv", problems.harvest)
 objlinq = _objective("objlinq", problems.linear_quadratic)
-objlinq2 = _objective("objlinq2", problems.continuous_linear_quadratic)
+objlinq2 = _objective("objlinq2", problems.continuous_linear_quadratic, least=2)
 objpush = _objective("objpush", problems.push_cart)
-objbran = _objective("objbran", problems.branin, planar=True)
-objeaso = _objective("objeaso", problems.easom, planar=True)
-objgold = _objective("objgold", problems.goldstein_price, planar=True)
-objsixh = _objective("objsixh", problems.six_hump_camel, planar=True)
+objbran = _objective("objbran", problems.branin, least=2, most=2)
+objeaso = _objective("objeaso", problems.easom, least=2, most=2)
+objgold = _objective("objgold", problems.goldstein_price, least=2, most=2)
+objsixh = _objective("objsixh", problems.six_hump_camel, least=2, most=2)

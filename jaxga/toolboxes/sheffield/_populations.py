@@ -81,7 +81,7 @@ def bs2rv(Chrom: Any, FieldD: Any) -> Float[Array, "Nind Nvar"]:
             f"bs2rv: Chrom has {Chrom.shape[1]} columns, but the lengths in FieldD add up to "
             f"{space.genes}. Make them equal."
         )
-    return decode(space, Chrom)
+    return decode("bs2rv: Chrom", space, Chrom)
 
 
 @compiled

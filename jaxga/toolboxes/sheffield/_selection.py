@@ -40,11 +40,14 @@ def ranking(ObjV: Any, RFun: Any = None, SUBPOP: Any = None) -> Float[Array, " N
                 f"ranking: RFun has {len(given)} entries. Pass [pressure, method], or the fitness "
                 f"of each of {size} ranks."
             )
+        weights = read.vector("ranking: RFun", RFun)[:size][::-1]
         with read.blaming("ranking: RFun"):
-            custom = ops.CustomRanking(read.vector("RFun", RFun)[:size][::-1])
+            custom = ops.CustomRanking(weights)
         return _rank(custom, ObjV, groups)
     pressure, method = read.entries("ranking: RFun", given, 2)
     nonlinear = read.switch("ranking: RFun[1]", method, ("linear", "non-linear"))
+    if nonlinear and size < 3:
+        raise ValueError(f"ranking: RFun[1] is 1, which needs 3 or more ranks, not {size}. Pass 0.")
     pressure = read.number("ranking: RFun[0]", pressure, 2, 1, size - 2 if nonlinear else 2)
     return _rank((ops.NonlinearRanking if nonlinear else ops.LinearRanking)(pressure), ObjV, groups)
 
@@ -93,7 +96,10 @@ def select(
         return _select(SEL_F, _random.key_data(key), Chrom, FitnV, count, groups)
 
     def choose(key: Array, members: Array, fitness: Array) -> Array:
-        return members[jnp.ravel(jnp.asarray(SEL_F(key, fitness, count)))]
+        name = "select: the result of SEL_F"
+        rows = read.vector(name, SEL_F(key, fitness, count), count)
+        read.check_symbols(name, rows, len(members) - 1)
+        return members[rows.astype(jnp.int32)]
 
     return _fields.in_turn(choose, key, groups, Chrom, FitnV)
 
