@@ -1,8 +1,9 @@
 """Steering where XLA cuts a program into kernels. Nothing here changes a value."""
 
 import jax
+import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Integer
+from jaxtyping import Array, Integer, Shaped
 
 
 def hidden_one(word: Integer[Array, "*shape"]) -> Integer[Array, "*shape"]:
@@ -11,12 +12,20 @@ def hidden_one(word: Integer[Array, "*shape"]) -> Integer[Array, "*shape"]:
 
 
 @jax.jit
-def once(word: Integer[Array, "*shape"]) -> Integer[Array, "*shape"]:
-    """`word` itself, computed once however many kernels read it.
+def once(array: Shaped[Array, "*shape"]) -> Shaped[Array, "*shape"]:
+    """`array` itself, computed once however often it is read.
 
     XLA's CPU backend copies cheap operations into every consumer, which for a long chain of them
     multiplies both run time and compile time. It never copies a division.
     """
-    return lax.platform_dependent(
-        word, cpu=lambda word: lax.div(word, hidden_one(word)), default=lambda word: word
-    )
+    return lax.platform_dependent(array, cpu=_divided_by_one, default=lambda array: array)
+
+
+def _divided_by_one(array: Array) -> Array:
+    if array.dtype == bool:
+        return _divided_by_one(array.astype(jnp.int32)) != 0
+    if jnp.issubdtype(array.dtype, jnp.integer):
+        return lax.div(array, hidden_one(array))
+    if jnp.issubdtype(array.dtype, jnp.floating):
+        return array / hidden_one(array.view(f"int{8 * array.itemsize}")).astype(array.dtype)
+    return array

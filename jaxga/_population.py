@@ -6,10 +6,12 @@ from typing import Any, Self, TypeAlias
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxga import _ordering
+from jaxga._fusion import once
 
 Genomes: TypeAlias = Any
 """An array of shape (members, genes); for a dict of spaces, a dict of such arrays."""
@@ -78,13 +80,11 @@ class Population(eqx.Module):
 
 
 def _put(old: Array, index: Int[Array, " count"], new: Array) -> Array:
-    if index.shape == (1,) and old.ndim == 1:
-        return jnp.where(jnp.arange(len(old)) == index, new.astype(old.dtype), old)
-    if index.shape == (1,):
-        # XLA turns a scatter of one row into a serial copy of them all. A second row, which is
-        # dropped, keeps it in place.
-        index, new = jnp.append(index, len(old) + 1), jnp.concatenate([new, new])
-    return old.at[index].set(new, unique_indices=True, mode="drop")
+    if index.shape != (1,):
+        return old.at[index].set(new, unique_indices=True, mode="drop")
+    # XLA would copy all the rows twice, on one core, around a scatter of one.
+    chosen = lax.broadcasted_iota(jnp.int32, old.shape, 0) == index[0]
+    return jnp.where(chosen, once(new.astype(old.dtype)), old)
 
 
 def take(tree: PyTree, index: Any) -> PyTree:
@@ -99,7 +99,7 @@ def concatenate(trees: Sequence[PyTree]) -> PyTree:
 
 def merge_axes(tree: PyTree) -> PyTree:
     """Turn the two leading axes of every leaf into one."""
-    return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2), tree)
+    return jax.tree.map(lambda leaf: lax.collapse(leaf, 0, 2), tree)
 
 
 def split_axis(tree: PyTree, count: int) -> PyTree:

@@ -72,19 +72,25 @@ def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
     return first, second
 
 
+def _encrypt(key: PRNGKeyArray, stream: ArrayLike, counters: Array) -> tuple[Array, Array]:
+    data, stream = key_data(key), jnp.asarray(stream).astype(jnp.uint32)
+    if stream.ndim == 0:
+        # Tied to the stream, a loop's constant key is not hoisted out as eight kernels of its own.
+        data *= hidden_one(stream)
+    return _threefry(data, stream, counters)
+
+
 def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array, Array]:
     """Two independent arrays of 32 random bits, for the price of one."""
     counter = lax.iota(jnp.uint32, math.prod(shape))
-    first, second = _threefry(key_data(key), jnp.asarray(stream).astype(jnp.uint32), counter)
+    first, second = _encrypt(key, stream, counter)
     return once(first).reshape(shape), once(second).reshape(shape)
 
 
 def _keys(key: PRNGKeyArray, stream: ArrayLike, counters: ArrayLike) -> PRNGKeyArray:
     # Selecting each word, where stacking them would do, keeps this one kernel.
     counters = jnp.repeat(jnp.asarray(counters).astype(jnp.uint32)[..., None], 2, axis=-1)
-    stream = jnp.asarray(stream).astype(jnp.uint32)
-    # Tied to the stream, a loop's constant key is not hoisted out as eight kernels of its own.
-    first, second = _threefry(key_data(key) * hidden_one(stream), stream, counters)
+    first, second = _encrypt(key, stream, counters)
     is_first = lax.broadcasted_iota(jnp.int32, counters.shape, counters.ndim - 1) == 0
     return wrap(once(lax.select(is_first, first, second)))
 

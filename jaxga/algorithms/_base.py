@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from jaxga import _ordering, _random
+from jaxga._fusion import once
 from jaxga._memory import WORKING_COPIES, check_memory, member_bytes, read_memory_limit
 from jaxga._objective import Objective
 from jaxga._population import Genomes, Population, row_count
@@ -245,7 +246,7 @@ def _tell(
     count = row_count(state._pending.genomes)
     children = evaluated(genomes, count, state._signed(values), violation, aux, generation)
     champion = _best(children, state._champion)
-    nfev, njev = state.nfev + count, state.njev
+    nfev, njev = once(state.nfev + count), state.njev
 
     if state._search is None:
         search = algorithm._begin(key, children, Context(state.space))
@@ -270,4 +271,4 @@ def _tell(
 def _best(children: Population, champion: Population | None) -> Population:
     # Indexed by an array, one row crosses a mesh of devices; by a scalar, all rows would.
     best = children.take(_ordering.best_indices(children, 1)).take(0)
-    return best if champion is None else choose(best.better_than(champion), best, champion)
+    return best if champion is None else choose(once(best.better_than(champion)), best, champion)

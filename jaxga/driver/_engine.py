@@ -11,13 +11,14 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PyTree
 
 from jaxga import _random
+from jaxga._fusion import once
 from jaxga._objective import Objective
 from jaxga._status import Status
 from jaxga._tracing import any_in_batch, choose, compiled, constant, opaque, own_flag
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator
 from jaxga.algorithms._state import Budget
-from jaxga.driver._history import History, observe
+from jaxga.driver._history import History, observe, packed, unpacked
 from jaxga.driver._result import Result
 from jaxga.refine import AbstractRefiner
 from jaxga.spaces import AbstractSpace
@@ -113,12 +114,15 @@ def block(
     """
     run, carry = opaque((run, carry))
 
-    def going(loop: tuple[Carry, History, Array]) -> Array:
-        carry, _, index = loop
-        return any_in_batch((index < length) & (carry.status == Status.RUNNING))
+    def going(loop: tuple[Carry, PyTree, Array]) -> Array:
+        carry, _, done = loop
+        return any_in_batch((done < length) & (carry.status == Status.RUNNING))
 
-    def advance(loop: tuple[Carry, History, Array]) -> tuple[Carry, History, Array]:
-        carry, entries, index = loop
+    def advance(loop: tuple[Carry, PyTree, Array]) -> tuple[Carry, PyTree, Array]:
+        carry, entries, done = loop
+        # Were the old count read, XLA would have to copy it before writing the new one.
+        done = once(done + 1)
+        index = done - 1
         state = carry.state._replace(generation=clock + index)
         rules = zip(run.rules, carry.memories, strict=True)
         memories = tuple(rule.remember(state, memory) for rule, memory in rules)
@@ -127,15 +131,18 @@ def block(
         moved = choose(own_flag(carry.status == Status.RUNNING), moved, carry)
         # What never changes stays out of that choice, which would batch it.
         state = moved.state._replace(space=carry.state.space, _budget=carry.state._budget)
-        entry = observe(state, run.statistics)
+        entry = packed(observe(state, run.statistics))
         entries = jax.tree.map(
             lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), entries, entry
         )
-        return moved._replace(state=state), entries, index + 1
+        return moved._replace(state=state), entries, done
 
     entry = jax.eval_shape(lambda: observe(carry.state, run.statistics))
-    entries = jax.tree.map(lambda row: jnp.zeros((BLOCK_LENGTH, *row.shape), row.dtype), entry)
-    return lax.while_loop(going, advance, (carry, entries, jnp.int32(0)))[:2]
+    entries = jax.tree.map(
+        lambda row: jnp.zeros((BLOCK_LENGTH, *row.shape), row.dtype), jax.eval_shape(packed, entry)
+    )
+    carry, entries, _ = lax.while_loop(going, advance, (carry, entries, jnp.int32(0)))
+    return carry, unpacked(entries, entry)
 
 
 def _generation(run: Run, state: State) -> State:

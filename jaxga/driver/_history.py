@@ -1,5 +1,6 @@
 """What is recorded of each generation."""
 
+import dataclasses
 from collections.abc import Callable
 
 import equinox as eqx
@@ -56,6 +57,25 @@ def observe(state: State, statistics: Callable[[State], PyTree] | None) -> Histo
         violation=_nan_to_inf(best.violation),
         statistics=None if statistics is None else jax.tree.map(jnp.asarray, statistics(state)),
     )
+
+
+def packed(entry: History) -> PyTree:
+    """The entry with its own fields side by side in one row, which one kernel can store."""
+    fields = jax.tree.leaves(dataclasses.replace(entry, statistics=None))
+    row = jnp.concatenate([field.ravel().view(entry.nfev.dtype) for field in fields])
+    return row, entry.statistics
+
+
+def unpacked(entries: PyTree, like: History) -> History:
+    """A history from a stack of `packed` entries, each shaped as `like` is."""
+    rows, statistics = entries
+    shapes, structure = jax.tree.flatten(dataclasses.replace(like, statistics=None))
+    columns = lax.split(rows, [shape.size for shape in shapes], axis=1)
+    fields = [
+        column.view(shape.dtype).reshape(len(rows), *shape.shape)
+        for column, shape in zip(columns, shapes, strict=True)
+    ]
+    return dataclasses.replace(structure.unflatten(fields), statistics=statistics)
 
 
 def _nan_to_inf(value: Array) -> Array:

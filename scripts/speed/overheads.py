@@ -1,7 +1,6 @@
 """What islands, each operator and the import cost."""
 
 import functools
-import inspect
 import subprocess
 import sys
 import time
@@ -92,7 +91,7 @@ def each_operator():
     rows = []
     for name in operators.__all__:
         kind = getattr(operators, name)
-        if not issubclass(kind, operators.AbstractOperator) or inspect.isabstract(kind):
+        if not issubclass(kind, operators.AbstractOperator) or name.startswith("Abstract"):
             continue
         try:
             operator = kind()

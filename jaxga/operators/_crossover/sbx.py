@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxga import _random
+from jaxga._fusion import once
 from jaxga._settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
@@ -53,17 +54,18 @@ class SBX(AbstractCrossover):
             jnp.where(first < second, second, first),
         )
         room = jnp.where(low - lower < upper - high, low - lower, upper - high)
-        closeness = (high - low) / (high - low + 2 * room)  # 1 / B
+        closeness = ((high - low) / (high - low + 2 * room)).ravel()  # 1 / B
 
         # The powers are taken over a flat array, which vectorises fully whatever the genes.
         # A draw that fell below the gene rate is uniform below it, so one number serves twice.
-        scaled = gene_draws / gene_rate * (2 - power(closeness.ravel(), exponent))
-        scaled = jnp.where(gene_draws < gene_rate, scaled, 1)
+        scaled = gene_draws * (1 / gene_rate) * (2 - power(closeness, exponent))
+        crosses = (gene_draws < gene_rate) & (closeness > 0) & (scaled < 2)
+        scaled = once(jnp.where(crosses, scaled, 1))
         inward = scaled <= 1
         spread = power(
             jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1 / exponent, -1 / exponent)
         )
 
-        crosses = (pair_draws[:, None] < rate) & (closeness > 0)
-        stretch = jnp.where(crosses, (spread.reshape(first.shape) - 1) / 2, 0)
+        stretch = once((spread - 1) / 2).reshape(first.shape)
+        stretch = jnp.where(pair_draws[:, None] < rate, stretch, 0)
         return context.space.repair(parents + stretch[None] * (parents - parents[::-1]))

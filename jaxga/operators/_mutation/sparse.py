@@ -9,6 +9,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxga import _random
+from jaxga._fusion import once
 from jaxga._settings import Rate
 from jaxga._tracing import any_in_batch
 from jaxga.operators._context import Context
@@ -19,6 +20,8 @@ Change = Callable[[Float[Array, "..."], Shaped[Array, "..."], Int[Array, "..."],
 # Above this rate, visiting every gene is quicker than jumping between the chosen ones.
 _DENSE_RATE = 0.125
 _INDEX_LIMIT = 2**31 - 1
+# The streams from here on serve the rounds of `_jump`.
+_ROUNDS = 2**29
 
 
 def mutate_genes(
@@ -27,19 +30,18 @@ def mutate_genes(
     change: Change,
     context: Context,
     gene_rate: Rate | None,
-    rate: Rate | None = None,
+    rate: Rate,
 ) -> Shaped[Array, "members genes"]:
     """Apply `change` to each gene independently with probability `gene_rate` (None: 1 / genes).
 
-    With `rate`, only that share of the members mutates at all. Streams 0 to 2 of `key` are taken.
+    Only the share `rate` of the members mutates at all. Of the first few streams of `key`,
+    0 and 1 are taken.
     """
     members, genes = genomes.shape
-    if rate is not None:
-        mutates = _random.bernoulli(key, context.rate(rate), (members,))
-        always = change
+    mutates, always = _random.bernoulli(key, context.rate(rate), (members,)), change
 
-        def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
-            return jnp.where(mutates[rows], always(unit, values, rows, columns), values)
+    def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:  # type: ignore[no-redef]
+        return jnp.where(mutates[rows], always(unit, values, rows, columns), values)
 
     chance = context.rate(1 / genes if gene_rate is None else gene_rate)
     if 1 / genes > _DENSE_RATE or genomes.size > _INDEX_LIMIT // 2:
@@ -69,22 +71,21 @@ def _jump(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> A
     # because a geometric distribution has no memory.
     longest = min(total, (_INDEX_LIMIT - total) // draws, 2**24)
 
-    def one_round(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        genomes, start, key = carry
-        # One call yields the gaps, the changes and the next round's key.
-        words = _random.words(key, (2 * draws + 2,), stream=2)
-        units = _random.to_uniform(*words, _unit_dtype(genomes))
+    def one_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        genomes, start = carry
+        # No two rounds start at the same gene, so each has a stream of its own.
+        units = _random.uniform(key, (2 * draws,), _unit_dtype(genomes), stream=_ROUNDS + start)
         gaps = jnp.log1p(-units[:draws]) / jnp.log1p(-chance)
         lands = (gaps < longest) & (chance > 0)
         ends = start + jnp.cumsum(jnp.where(lands, gaps, longest - 1).astype(jnp.int32) + 1)
         chosen = jnp.minimum(ends - 1, total - 1)
         rows, columns = lax.div(chosen, jnp.int32(genes)), lax.rem(chosen, jnp.int32(genes))
-        changed = change(units[draws:-2], genomes[rows, columns], rows, columns)
+        changed = change(units[draws:], once(genomes[rows, columns]), rows, columns)
         targets = jnp.where(lands & (ends <= total), rows, members)
         genomes = genomes.at[targets, columns].set(changed.astype(genomes.dtype), mode="drop")
-        return genomes, jnp.minimum(ends[-1], total), _random.wrap(words[0][-2:])
+        return genomes, jnp.minimum(ends[-1], total)
 
-    first = (genomes, jnp.int32(0), _random.wrap(_random.key_data(key)))
+    first = (genomes, jnp.int32(0))
     return lax.while_loop(lambda carry: any_in_batch(carry[1] < total), one_round, first)[0]
 
 
