@@ -21,8 +21,11 @@ PerConstraint = Float[Array, " constraints"]
 _PROBES = 4
 _PROBE_STEP = 1e-3
 _FIRST_PENALTY = 30.0
+# The share of the scale by which the first round may stray further from a constraint.
 _LEASH = 0.1
 _ROUNDS = 50
+# An error counts as still falling if a round divides it by this much.
+_GOOD_FALL = 4
 # A constraint whose error has stopped falling is met if this share of its digits is right.
 _ACCURACY = 0.7
 
@@ -170,10 +173,13 @@ def _next_round(task: Task, state: _State, rough: Array) -> _State:
     search, forces = state.search, _forces(task, state, state.values)
     errors = jnp.abs(forces - state.multipliers) / _penalties(task, state)
     magnitude = _magnitude(task, state)
-    slow = errors > state.errors / 4
+    slow = errors > state.errors / _GOOD_FALL
     close = errors <= jnp.where(slow, task.eps**_ACCURACY, 4 * task.eps) * magnitude
     feasible = task.feasible(state.values)
-    converged = search.fresh & feasible & jnp.all(close)
+    # Among thousands of constraints some error is always still falling, so judge the worst too.
+    worst, before = (largest(each / nonzero(magnitude)) for each in (errors, state.errors))
+    settled = (worst > before / _GOOD_FALL) & (worst <= task.eps**_ACCURACY)
+    converged = search.fresh & feasible & (jnp.all(close) | settled)
     lagging = slow & ~(close & feasible)
     # The last errors may fall on either side, so aim that much further inside.
     wider = state.margin + 2 * errors + task.eps * magnitude

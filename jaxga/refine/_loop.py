@@ -95,13 +95,13 @@ class AbstractSolver(AbstractRefiner):
             eq_tolerance=jnp.asarray(eq_tolerance, dtype),
             exact=exact and eq.size > 0,
             eps=max(float(jnp.finfo(each).eps) for each in floats),
-            finite=False,
+            finite_differences=False,
         )
         precise = jnp.result_type(*floats)
         evaluate = functools.partial(_evaluate, measure, task, precise)
         mode = choose_mode(evaluate, start) if self.derivatives == "auto" else self.derivatives
         unknown = Point(start, *[jnp.array(jnp.nan, precise)] * 2)
-        task = task._replace(finite=mode == "finite")
+        task = task._replace(finite_differences=mode == "finite")
         return self._run(evaluate, task, mode, unknown, jnp.asarray(max_evals, jnp.int32))
 
     def _run(
@@ -157,6 +157,7 @@ class AbstractSolver(AbstractRefiner):
 
 
 def refuse_constraints(solver: AbstractRefiner, task: Task) -> None:
+    """Raise if `task` has more than bounds."""
     if task.constraints:
         raise ValueError(
             f"{type(solver).__name__} handles only bounds, but there are {task.inequalities} "

@@ -113,15 +113,15 @@ def solve_quadratic(
 
     zeros, none = jnp.zeros_like(low), jnp.zeros(len(rows), bool)
     state = _State(
-        -gradient,
-        jnp.zeros_like(rows),
-        zeros,
-        zeros,
-        none,
-        lengths == 0,
-        none,
-        jnp.int32(0),
-        none[0],
+        u=-gradient,
+        inverse=jnp.zeros_like(rows),
+        force=zeros,
+        side=zeros,
+        active=none,
+        ignored=lengths == 0,
+        moving=none,
+        pivots=jnp.int32(0),
+        solved=jnp.array(False),
     )
     state = lax.while_loop(unsolved, pivot, state)
     return Solution(state.u, state.side * state.force / norms, state.inverse / norms[:, None])

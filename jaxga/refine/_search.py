@@ -113,7 +113,7 @@ def begin(
     )
     patience = jnp.where(feasible, _STALLS, 3 * _STALLS)
     lost = ~jnp.isfinite(gain + reach)
-    arrived = negligible & feasible & (search.stationary | task.finite)
+    arrived = negligible & feasible & (search.stationary | task.finite_differences)
     return _conclude(search, arrived | (stalls >= patience) | lost)
 
 
@@ -129,7 +129,7 @@ def shorten(task: Task, search: Search, merit: Scalar) -> Search:
 
 def _negligible(task: Task, x: Vector, step: Vector, feasible: Flag) -> Flag:
     limit = task.resolution(x)
-    if task.finite:
+    if task.finite_differences:
         # A difference quotient says nothing about moves far shorter than its own step.
         limit = jnp.where(feasible, 0.1 * task.eps**0.5 * task.size(x), limit)
     return jnp.all(jnp.abs(step) <= limit)

@@ -34,9 +34,9 @@ class Task(NamedTuple):
     inequalities: int
     equalities: int
     eq_tolerance: Float[Array, ""]
-    exact: bool
+    exact: bool  # Whether to aim equalities at 0, not at the edge of their tolerance.
     eps: float  # The relative rounding error of the values.
-    finite: bool  # Whether derivatives come from finite differences.
+    finite_differences: bool
 
     @property
     def constraints(self) -> int:

@@ -23,6 +23,7 @@ def _row(*cells):
 
 
 def _compare(cases, entrants, starts):
+    """A row for each entrant: its name, its precision and its `solve(case, start)`."""
     _heading("Solver", "Precision", "Reached the optimum", "Median gradients", "Not finite")
     for name, precision, solve in entrants:
         with jax.enable_x64(precision == "float64"):
@@ -79,7 +80,7 @@ def throughput(_):
 
 
 def _from_random_starts(named, starts, tolerance):
-    _heading("Problem", f"Within {tolerance:g}", "Feasible", "Median evaluations", "Least error")
+    _heading("Problem", f"Within {tolerance:g}", "Feasible", "Median nfev + njev", "Least error")
     for name, problem in named.items():
         runs = [
             refine.Auto()(problem.fun, x0, problem.space, ineq=problem.ineq, eq=problem.eq)
@@ -108,6 +109,26 @@ def control(starts):
     _from_random_starts(named, starts, 1e-8)
 
 
+def large(_):
+    """AugmentedLagrangian on the nearest points of 5,000 discs, with one equality among them."""
+    _heading("Precision", "Success", "Relative error", "Steps")
+    half = np.random.default_rng(0).normal(size=(2500, 2))
+    points = np.vstack([half, half * [1, -1]])
+    # By symmetry, the equality's multiplier cancels this shift.
+    target = points + np.array([0, 0.3])
+    nearest = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1)
+    for precision in ("float64", "float32"):
+        with jax.enable_x64(precision == "float64"):
+            result = refine.AugmentedLagrangian()(
+                lambda x: jnp.sum((x - target.astype(x.dtype)) ** 2),
+                np.zeros_like(target),
+                ineq=lambda x: jnp.sum(x**2, axis=1) - 1,
+                eq=lambda x: jnp.mean(x[:, 1]),
+            )
+        error = abs(float(result.fun) / np.sum((nearest - target) ** 2) - 1)
+        _row(precision, result.success, f"{error:.0e}", result.nit)
+
+
 def compilation(_):
     """Seconds for the first call of Auto, on Rosenbrock's function in 20 variables."""
     _heading("Constraints", "Seconds")
@@ -118,4 +139,7 @@ def compilation(_):
         _row(name, f"{time.perf_counter() - began:.2f}")
 
 
-STUDIES = {s.__name__: s for s in (constrained, bounded, throughput, cec, control, compilation)}
+STUDIES = {
+    study.__name__: study
+    for study in (constrained, bounded, throughput, cec, control, large, compilation)
+}

@@ -7,6 +7,8 @@ import pytest
 
 from jaxga import problems, refine
 from jaxga._violation import total_violation
+from jaxga.refine._lagrangian import _next_round
+from jaxga.refine._task import Task
 
 # Each gives the cost, two inequalities and two equalities.
 CASES = {
@@ -105,6 +107,22 @@ def test_used_alone_it_meets_equalities_exactly(x64):
     assert result.fun == pytest.approx(-73.23768, abs=5e-6)
     assert abs(problem.eq(result.x)) < 1e-9
     assert result.success
+
+
+def test_the_lagrangian_ends_once_its_worst_error_stops_falling(x64):
+    """With thousands of constraints, it would wait in vain for every error to stop at once."""
+
+    @jax.jit
+    def converged(errors, before):
+        x = jnp.zeros(1)
+        task = Task(x, x - 1, x + 1, 0, 2, 1e-4, exact=True, eps=2e-16, finite_differences=False)
+        state = refine.AugmentedLagrangian()._init(task)
+        state = state._replace(values=jnp.append(0, errors), errors=before, steepness=jnp.ones(3))
+        return _next_round(task, state, False).search.converged
+
+    assert converged(np.array([1e-13, 1e-14]), np.full(2, 1e-13))
+    assert not converged(np.array([1e-13, 1e-14]), np.full(2, 1e-12))
+    assert not converged(np.array([1e-6, 1e-14]), np.full(2, 1e-6))
 
 
 def test_many_variables_and_constraints(x64):
