@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from jaxga import _host
 from jaxga._objective import Objective
@@ -15,6 +15,7 @@ from jaxga._population import Genomes, Population, row_count
 from jaxga._tracing import choose, constant
 from jaxga.algorithms._state import State
 from jaxga.refine import AbstractRefiner
+from jaxga.refine._task import Vector
 from jaxga.spaces import AbstractSpace, Mixed
 from jaxga.spaces._integrality import PartlyInteger
 
@@ -122,9 +123,6 @@ def check_refinable(name: str, space: AbstractSpace) -> None:
             f"{name} refines real variables, but the space is {type(space).__name__}, which has "
             "none. Leave it out."
         )
-
-
-Vector = Float[Array, " variables"]
 
 
 def _real_part(space: Any, x: PyTree) -> tuple[Vector, Vector, Vector, Callable[[Vector], PyTree]]:

@@ -9,7 +9,7 @@ import equinox as eqx
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jaxga._settings import Configured
-from jaxga._tracing import compiled, constant
+from jaxga._tracing import as_data, compiled, constant
 from jaxga.refine._inputs import Decode, joint_measure, read_budget, read_start, read_tolerance
 from jaxga.refine._task import Measure, Vector
 
@@ -72,7 +72,7 @@ class AbstractRefiner(Configured):
         x0: PyTree,
         bounds: Any = None,
         *,
-        args: tuple = (),
+        args: Any = (),
         ineq: Callable[..., Any] | None = None,
         eq: Callable[..., Any] | None = None,
         eq_tolerance: ArrayLike = 1e-4,
@@ -85,7 +85,7 @@ class AbstractRefiner(Configured):
             x0: The start, an array or a pytree of arrays. `x` has its shape.
             bounds: `(low, high)` pairs, one per variable, in which None or infinity means no
                 bound; a `scipy.optimize.Bounds`; or a `jaxga.spaces.Real`.
-            args: Data for `fun`, `ineq` and `eq`. New arrays and floats never recompile.
+            args: Data for `fun`, `ineq` and `eq`. It is traced: new values never recompile.
             ineq: Constraints `ineq(x, *args) <= 0`, a scalar or a vector.
             eq: Constraints `eq(x, *args) == 0`, a scalar or a vector.
             eq_tolerance: An equality counts as met within this. The search aims at 0 regardless.
@@ -94,7 +94,7 @@ class AbstractRefiner(Configured):
         for name, function in (("fun", fun), ("ineq", ineq), ("eq", eq)):
             if not callable(function) and (name == "fun" or function is not None):
                 raise TypeError(f"{name} is {function!r}. Pass a function of x.")
-        args = args if isinstance(args, tuple) else (args,)
+        args = as_data(args if type(args) is tuple else (args,))
         limits = read_budget(max_evals), read_tolerance(eq_tolerance)
         return _refine(*constant((self, (fun, ineq, eq), args, *read_start(x0, bounds), *limits)))
 

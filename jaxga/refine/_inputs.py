@@ -7,6 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jax.tree_util import Partial
 from jaxtyping import Array, PyTree
 
@@ -28,6 +29,11 @@ from jaxga.spaces._box import (
 Decode = Callable[[Vector], PyTree]
 
 _NO_LIMIT = np.iinfo(np.int32).max
+_WANTED = {
+    "fun": "one real number",
+    "ineq": "real numbers that are at most 0 where the constraint holds",
+    "eq": "real numbers that are 0 where the constraint holds",
+}
 
 
 class _Unflatten(eqx.Module):
@@ -43,6 +49,8 @@ def read_start(x0: PyTree, bounds: Any) -> tuple[Decode, Vector, Vector, Vector]
         raise ValueError(f"x0 is {x0!r}. Pass the point to start from.")
     layout = read_box(0, 0, like=x0)[2]
     start = layout.flatten(x0)
+    if not _is_real(start):
+        raise TypeError(f"x0 is {x0!r}. Pass real numbers.")
     if not is_traced(start):
         for index in np.flatnonzero(~np.isfinite(start))[:1]:
             raise ValueError(f"x0 is {start[index]} for variable {index}. Pass finite numbers.")
@@ -58,6 +66,7 @@ def read_start(x0: PyTree, bounds: Any) -> tuple[Decode, Vector, Vector, Vector]
 
 
 def read_budget(max_evals: Any) -> Any:
+    """`max_evals` as a 32-bit count, which None makes as large as can be."""
     if is_traced(max_evals):
         return max_evals
     max_evals = _NO_LIMIT if max_evals is None else as_count(max_evals)
@@ -66,24 +75,39 @@ def read_budget(max_evals: Any) -> Any:
 
 
 def read_tolerance(eq_tolerance: Any) -> Any:
+    """`eq_tolerance` as a float."""
     if is_traced(eq_tolerance):
         return eq_tolerance
-    if np.ndim(eq_tolerance) != 0 or not 0 <= eq_tolerance < np.inf:
+    if not _is_real(eq_tolerance) or np.ndim(eq_tolerance) != 0 or not 0 <= eq_tolerance < np.inf:
         raise ValueError(f"eq_tolerance is {eq_tolerance!r}. Pass a finite number of at least 0.")
     return float(eq_tolerance)
 
 
 def joint_measure(functions: tuple[Any, Any, Any], x: PyTree, args: tuple) -> tuple[Array, ...]:
-    """The objective, the inequalities and the equalities at `x`."""
+    """The objective, the inequalities and the equalities at `x`.
+
+    Each keeps the precision it was returned in, which tells the solver its rounding error.
+    """
 
     def call(name: str, function: Any) -> Array:
         with explained(name):
-            return jnp.asarray([] if function is None else function(x, *args))
+            returned = [] if function is None else function(x, *args)
+        if returned is None or not all(map(_is_real, jax.tree.leaves(returned))):
+            raise TypeError(f"{name} returned {returned!r}. Return {_WANTED[name]}.")
+        row = ravel_pytree(returned)[0]
+        if name == "fun" and row.size != 1:
+            shape = jax.tree.map(jnp.shape, returned)
+            raise ValueError(f"fun returned shape {shape}. Return {_WANTED[name]}.")
+        return row
 
-    cost, ineq, eq = map(call, ("fun", "ineq", "eq"), functions)
-    if cost.size != 1:
-        raise ValueError(f"fun returned shape {cost.shape}. It must return one number.")
-    return cost.reshape(()), ineq.ravel(), eq.ravel()
+    cost, ineq, eq = map(call, _WANTED, functions)
+    return cost[0], ineq, eq
+
+
+def _is_real(value: Any) -> bool:
+    """Whether `value` is a number or an array of them. Booleans have no slope to follow."""
+    dtype = getattr(value, "dtype", type(value))
+    return jnp.issubdtype(dtype, jnp.floating) or jnp.issubdtype(dtype, jnp.integer)
 
 
 def _read_real(x0: PyTree, layout: Layout, space: Real) -> tuple[Decode, Vector, Vector, Vector]:

@@ -27,7 +27,7 @@ def test_spellings_of_the_bounds_and_new_values_share_one_trace():
         Bounds([-np.inf, 0], [0.1, np.inf]),
     ]
     for index, bounds in enumerate(spellings):
-        centre = 1.0 + index
+        centre = 1 + index
         solver = refine.Auto(iterations=50 + index)
         result = solver(distance, [0, 0], bounds, args=(centre,), max_evals=99 + index)
         np.testing.assert_allclose(result.x, [0.1, centre], rtol=1e-3)
@@ -97,6 +97,7 @@ def test_a_callback_falls_back_to_finite_differences(x64):
         ({"x0": [0, 2], "bounds": Real(0, 1, shape=2)}, "x0 is .* outside the bounds"),
         ({"x0": [0, np.nan]}, "x0 is nan for variable 1"),
         ({"x0": []}, "x0 is"),
+        ({"x0": [0, 1j]}, "x0 is .* real numbers"),
         ({"x0": [0, 0, 0]}, "x0 has 3 variables"),
         ({"bounds": Real(0, 1, shape=3)}, "x0 has shapes"),
         ({"bounds": [(0, 1), (1, 0)]}, "bounds: lower bound 1 is above"),
@@ -105,10 +106,17 @@ def test_a_callback_falls_back_to_finite_differences(x64):
         ({"bounds": Integer([0, 0], [1, 1])}, "or a Real"),
         ({"fun": lambda x: x}, r"fun returned shape \(2,\)"),
         ({"fun": lambda x: np.sin(x).sum()}, "jaxga.blackbox"),
+        ({"fun": lambda x: (x[0], x)}, r"fun returned shape \(\(\), \(2,\)\)"),
+        ({"fun": lambda x: None}, "fun returned None"),
+        ({"fun": lambda x: 1j * x[0]}, "fun returned .* one real number"),
+        ({"ineq": lambda x: x[0] <= 0.5}, "ineq returned .* at most 0"),
+        ({"eq": lambda x: None}, "eq returned None"),
+        ({"ineq": lambda x: {"sum": x.sum(), "each": x}}, "there are 3 inequalities"),
         ({"ineq": 0}, "ineq is 0"),
         ({"ineq": lambda x: x}, "LBFGS handles only bounds"),
         ({"max_evals": -1}, "max_evals is -1"),
         ({"eq_tolerance": -1}, "eq_tolerance is -1"),
+        ({"eq_tolerance": None}, "eq_tolerance is None"),
     ],
 )
 def test_bad_arguments_are_named(changes, message):

@@ -43,7 +43,7 @@ def run(solver, objective, x0, bounds, max_evals=None, factor=1.0):
     """Refine, and check the result against everything that the objective saw."""
     seen.clear()
     args = np.int32(list(OBJECTIVES).index(objective)), factor
-    solver = SOLVERS.get(solver, solver) if isinstance(solver, str) else solver
+    solver = SOLVERS[solver] if isinstance(solver, str) else solver
     result = solver(watched, np.float32(x0), bounds, args=args, max_evals=max_evals)
     result = jax.tree.map(np.array, result)
     jax.effects_barrier()
