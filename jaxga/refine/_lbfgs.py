@@ -1,10 +1,9 @@
 """Limited-memory BFGS inside bounds."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array, ArrayLike
 
 from jaxga._settings import interval, option, whole
@@ -22,12 +21,15 @@ from jaxga.refine._search import (
 )
 from jaxga.refine._task import Task, Values, Vector
 
+if TYPE_CHECKING:
+    from optax import GradientTransformation, ScaleByLBFGSState
+
 
 class Descent(NamedTuple):
     """The state of L-BFGS. Its memory is in scaled variables, with gradients divided by `unit`."""
 
     search: Search
-    memory: optax.ScaleByLBFGSState
+    memory: "ScaleByLBFGSState"
     gradient: Vector
     unit: Scalar
     stride: Scalar  # The inverse of the curvature along the last step.
@@ -71,10 +73,11 @@ class LBFGS(AbstractSolver):
         return state._replace(search=shorten(task, state.search, values[0]))
 
 
-def start_descent(x: Vector, memory: int) -> Descent:
-    empty = optax.scale_by_lbfgs(memory).init(x)
+def start_descent(x: Vector, memory_size: int) -> Descent:
+    """The state before the first step from `x`."""
+    empty = _scale_by_lbfgs(memory_size).init(x)
     # A count of 0 would make optax ignore the first pair that `_precondition` gives it.
-    empty = empty._replace(count=jnp.int32(1), weights_memory=jnp.zeros(memory, x.dtype))
+    empty = empty._replace(count=jnp.int32(1), weights_memory=jnp.zeros(memory_size, x.dtype))
     one = jnp.ones((), x.dtype)
     return Descent(fresh_search(x), empty, jnp.zeros_like(x), one, one, one)
 
@@ -123,8 +126,8 @@ def descend(
 
 
 def _precondition(
-    memory: optax.ScaleByLBFGSState, kept: Array, step: Vector, change: Vector, gradient: Vector
-) -> tuple[Vector, optax.ScaleByLBFGSState]:
+    memory: "ScaleByLBFGSState", kept: Array, step: Vector, change: Vector, gradient: Vector
+) -> tuple[Vector, "ScaleByLBFGSState"]:
     """Restrict the memory to the variables `kept`, add a pair, and apply it to `gradient`."""
     steps = jnp.where(kept, memory.diff_params_memory, 0)
     changes = jnp.where(kept, memory.diff_updates_memory, 0)
@@ -137,4 +140,10 @@ def _precondition(
         diff_updates_memory=changes,
         weights_memory=jnp.where(curvatures > 0, 1 / curvatures, 0),
     )
-    return optax.scale_by_lbfgs(len(steps)).update(gradient, memory, step)
+    return _scale_by_lbfgs(len(steps)).update(gradient, memory, step)
+
+
+def _scale_by_lbfgs(memory_size: int) -> "GradientTransformation":
+    import optax  # Slow to import, and many runs never need it.
+
+    return optax.scale_by_lbfgs(memory_size)

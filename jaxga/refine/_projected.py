@@ -1,13 +1,12 @@
 """Any optax optimiser, kept inside bounds."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import optax
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, PyTree
 
 from jaxga._settings import interval, option
 from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
@@ -15,13 +14,16 @@ from jaxga.refine._loop import AbstractSolver, refuse_constraints
 from jaxga.refine._search import Search, fresh_search
 from jaxga.refine._task import Task, Values, Vector
 
+if TYPE_CHECKING:
+    from optax import GradientTransformation
+
 # A warm-up, or gradients accumulated over several steps, also stands still for a while.
 _STILL_STEPS = 32
 
 
 class _State(NamedTuple):
     search: Search
-    inner: optax.OptState
+    inner: PyTree
 
 
 class Projected(AbstractSolver):
@@ -34,16 +36,19 @@ class Projected(AbstractSolver):
     Args:
         optimizer: For example `optax.adam(0.01)`. It may not evaluate the function itself, as
             optax's line searches do: those evaluations would be neither counted nor in bounds.
+            It is compiled in, so make it once: each new one compiles again.
         iterations: The most steps to take.
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
-    optimizer: optax.GradientTransformation = eqx.field(static=True)
+    optimizer: "GradientTransformation" = eqx.field(static=True)
     _: dataclasses.KW_ONLY
     iterations: ArrayLike = interval(1000)
     derivatives: Derivatives = option("auto", MODES)
 
     def __check_init__(self) -> None:
+        import optax  # Not at the top, where it would slow `import jaxga`.
+
         if not isinstance(self.optimizer, optax.GradientTransformation):
             raise TypeError(
                 f"optimizer is {self.optimizer!r}. Pass one of optax's, like optax.adam(0.01)."
@@ -62,6 +67,8 @@ class Projected(AbstractSolver):
     def _advance(
         self, task: Task, state: _State, x: Vector, values: Values, slopes: Gradients
     ) -> _State:
+        import optax
+
         # Hide what presses against a bound, so that it builds up no momentum.
         gradient = usable(slopes[0])
         gradient = jnp.where(x == jnp.where(gradient > 0, task.lower, task.upper), 0, gradient)
