@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxga._matmul import matmul
 from jaxga._tracing import is_traced
 from jaxga.spaces import Real
 
@@ -28,8 +29,8 @@ def like(constant: ArrayLike, x: Array) -> Float[Array, "..."]:
 
 
 def dot(constant: ArrayLike, x: Float[Array, " n"]) -> Float[Array, "..."]:
-    """`constant @ x` in the precision of `x`, on any device."""
-    return jnp.matmul(like(constant, x), x, precision=jax.lax.Precision.HIGHEST)
+    """`constant @ x` in the precision of `x`."""
+    return matmul(like(constant, x), x)
 
 
 def ordinals(x: Float[Array, " n"]) -> Float[Array, " n"]:

@@ -1,7 +1,6 @@
 """An objective together with its space, its constraints and what is known of its answer."""
 
 from collections.abc import Callable
-from numbers import Number
 from typing import Any
 
 import equinox as eqx
@@ -10,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from jaxga._tracing import as_pytree
-from jaxga.spaces import as_space
+from jaxga.spaces import AbstractSpace, as_space
 
 
 class Problem(eqx.Module):
@@ -56,9 +55,16 @@ class Problem(eqx.Module):
         self.ineq = None if ineq is None else _as_pytree("ineq", ineq)
         self.eq = None if eq is None else _as_pytree("eq", eq)
         self.optimum = None if optimum is None else jnp.asarray(optimum, float)
-        self.solution = jax.tree.map(jnp.asarray, solution, is_leaf=_is_list_of_numbers)
+        self.solution = None if solution is None else _as_candidate(solution, self.space)
         self.name = name
         self.front = None if front is None else jnp.asarray(front, float)
+        if self.optimum is not None and self.optimum.ndim != 0:
+            raise ValueError(
+                f"optimum has shape {self.optimum.shape}. Pass one number; for several objectives, "
+                "pass front instead."
+            )
+        if self.front is not None and self.front.ndim != 2:
+            raise ValueError(f"front has shape {self.front.shape}. Pass one row a point.")
 
 
 def _as_pytree(argument: str, function: Callable[..., Any]) -> Callable[..., Array]:
@@ -68,5 +74,18 @@ def _as_pytree(argument: str, function: Callable[..., Any]) -> Callable[..., Arr
     return jax.tree.map(as_pytree, function)
 
 
-def _is_list_of_numbers(node: Any) -> bool:
-    return isinstance(node, list | tuple) and all(isinstance(item, Number) for item in node)
+def _as_candidate(solution: PyTree, space: AbstractSpace) -> PyTree[Array]:
+    """`solution` as arrays like those that `fun` receives."""
+
+    def convert(like: jax.ShapeDtypeStruct, value: Any) -> Array:
+        array = jnp.asarray(value, like.dtype if jnp.issubdtype(like.dtype, jnp.floating) else None)
+        if array.shape != like.shape:
+            raise ValueError(f"Expected shape {like.shape}, got {array.shape}")
+        return array
+
+    try:
+        return jax.tree.map(convert, space._candidate_shape(), solution)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"solution is {solution!r}. Pass one candidate of the space ({error})."
+        ) from None

@@ -86,7 +86,7 @@ def ackley(dimension: int = 20) -> Problem:
     return _centred("ackley", _ackley, dimension, 32.768)
 
 
-def corana(dimension: int = 4, form: str = "paper") -> Problem:
+def corana(dimension: int = 4, *, form: str = "paper") -> Problem:
     """Corana's parabola `sum(d * x**2)` on ±10,000, with flat pockets around a grid of points.
 
     The weights `d` are 1, 1000, 10, 100, 1, 10, 100, 1000, 1, 10, and repeat after the tenth. A

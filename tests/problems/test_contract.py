@@ -117,11 +117,19 @@ def test_any_callable_passes_through_jit(fun):
     assert jax.jit(lambda p: p.fun(p.solution) + p.ineq(p.solution) - p.optimum)(problem) == 3
 
 
+def test_a_solution_takes_the_form_of_a_candidate():
+    problem = problems.Problem(jnp.sum, Real(0, 5, shape=(2, 2)), solution=[[1, 2], [3, 4]])
+    assert (problem.solution.dtype, problem.solution.tolist()) == ("float32", [[1, 2], [3, 4]])
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
         (lambda: problems.Problem(3.0, [(0, 1)]), "fun is 3.0"),
         (lambda: problems.Problem(jnp.sum, [(0, 1)], eq=[jnp.sum]), "eq is"),
+        (lambda: problems.Problem(jnp.sum, [(0, 1)] * 2, solution=[0]), r"solution is \[0\]"),
+        (lambda: problems.Problem(jnp.sum, [(0, 1)], optimum=[0, 1]), "optimum has shape"),
+        (lambda: problems.Problem(jnp.sum, [(0, 1)], front=[0, 1]), "front has shape"),
         (lambda: problems.sphere(0), "dimension is 0"),
         (lambda: problems.schwefel(2.5), "dimension is 2.5"),
         (lambda: problems.rosenbrock(1), "at least 2"),
