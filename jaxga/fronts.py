@@ -4,11 +4,12 @@
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxga._tracing import compiled
+from jaxga._tracing import compiled, is_traced
 from jaxga.operators._pareto.ranking import Points, crowding_distances, front_ranks
 
 __all__ = ["crowding", "hypervolume", "igd", "ranks"]
@@ -54,12 +55,14 @@ def hypervolume(points: ArrayLike, reference: ArrayLike) -> Float[Array, ""]:
         >>> float(hypervolume([[1, 3], [2, 1]], reference=[4, 4]))
         7.0
     """
-    points, reference = _read("points", points), jnp.asarray(reference, float)
+    points, reference = _read("points", points), _floats("reference", reference)
     if reference.shape != points.shape[1:]:
         raise ValueError(
             f"reference has shape {reference.shape}. Pass one point, with a value for each of the "
             f"{points.shape[1]} objectives."
         )
+    if not is_traced(reference) and np.isnan(reference).any():
+        raise ValueError(f"reference is {reference}. Pass a point with no NaN.")
     return _hypervolume(points, reference)
 
 
@@ -82,20 +85,29 @@ def igd(points: ArrayLike, front: ArrayLike) -> Float[Array, ""]:
     return _igd(points, front)
 
 
-def _read(name: str, value: ArrayLike | None) -> Points:
-    points = None if value is None else jnp.asarray(value, float)
-    if points is None or points.ndim != 2 or len(points) == 0 or points.shape[1] < 2:
-        found = "is None" if points is None else f"has shape {points.shape}"
+def _floats(name: str, value: ArrayLike) -> Array:
+    try:
+        return jnp.asarray(value, float)
+    except (TypeError, ValueError) as error:
+        found = "None" if value is None else f"a {type(value).__name__}"
+        raise TypeError(
+            f"{name} is {found}. Pass an array of numbers, as result.fun and problem.front are."
+        ) from error
+
+
+def _read(name: str, value: ArrayLike) -> Points:
+    points = _floats(name, value)
+    if points.ndim != 2 or len(points) == 0 or points.shape[1] < 2:
         raise ValueError(
-            f"{name} {found}. Pass one row a point, with a column for each of at least two "
-            "objectives; for several runs, use jax.vmap."
+            f"{name} has shape {points.shape}. Pass one row a point, with a column for each of at "
+            "least two objectives; for several runs, use jax.vmap."
         )
     return points
 
 
 def _with_violation(points: ArrayLike, violation: ArrayLike | None) -> tuple[Points, Array]:
     points = _read("points", points)
-    violation = jnp.zeros(len(points)) if violation is None else jnp.asarray(violation, float)
+    violation = jnp.zeros(len(points)) if violation is None else _floats("violation", violation)
     if violation.shape != (len(points),):
         raise ValueError(
             f"violation has shape {violation.shape}. Pass one total each for {len(points)} points."

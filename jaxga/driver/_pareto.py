@@ -28,14 +28,15 @@ def pareto(**arguments: Any) -> Result:
     The arguments are those of `minimize`, but `fun` returns a vector; negate an objective to
     maximise it. The default algorithm is `presets.nsga2()` for two objectives and
     `presets.nsga3()` for more, with the space's own operators if it is not real. Whatever follows
-    one best value is refused: `polish`, `Memetic`, `Restarts`, `stop.Target` and `stop.Stall`.
+    one best value is refused: `polish`, `Memetic`, `Restarts`, `Portfolio`, `Noisy`, `stop.Target`
+    and `stop.Stall`.
 
     Returns:
-        A `Result` whose `x`, `fun`, `violation` and `aux` have a row for each distinct point that
-        no other member of the last population dominates, in order of the first objective. Under
-        `jit` or `vmap` shapes are fixed: there are as many rows as members, and the last point is
-        repeated to fill them, which changes neither hypervolume nor IGD. In `history`, `best`,
-        `mean` and `std` have a column for each objective.
+        A `Result` whose `x`, `fun`, `violation` and `aux` have a row for each member of the last
+        population that no other dominates, in order of the first objective. Of members with the
+        same values, one is kept. Under `jit` or `vmap` shapes are fixed: there are as many rows as
+        members, and the last point is repeated to fill them, which changes neither hypervolume nor
+        IGD. In `history`, `best`, `mean` and `std` have a column for each objective.
 
     Example:
         >>> result = pareto(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [(-9, 9)], key=0)
@@ -62,7 +63,9 @@ def for_several_objectives(arguments: dict[str, Any]) -> dict[str, Any]:
             )
     if algorithm is None:
         if arguments["space"] is None:
-            space = as_space(getattr(arguments.get("resume") or arguments["fun"], "space", None))
+            resume = arguments.get("resume")
+            source = resume if isinstance(resume, State) else arguments["fun"]
+            space = as_space(getattr(source, "space", None))
         else:
             # Stored, because reading uses up an iterator of bounds.
             arguments = arguments | {"space": (space := as_space(arguments["space"]))}
@@ -87,6 +90,7 @@ def with_front(result: Result, *, trim: bool = False) -> Result:
 
 @compiled
 def _front(state: State) -> tuple[Candidates, Int[Array, ""]]:
+    """The front, padded with its last point to a row for each member, and its true length."""
     # Ranked afresh: each island has known only its own members.
     members = state._flat_members()
     points, index = members.objectives, lax.iota(jnp.int32, members.size)
@@ -94,7 +98,8 @@ def _front(state: State) -> tuple[Candidates, Int[Array, ""]]:
     behind = front_ranks(points, members.violation) > 0
     behind, *values, rows = lax.sort((behind, *points.T, index), num_keys=1 + points.shape[1])
     table = jnp.stack(values)
-    repeats = jnp.isclose(table, jnp.roll(table, 1, axis=1), 0, 0, equal_nan=True).all(axis=0)
+    previous = jnp.roll(table, 1, axis=1)
+    repeats = jnp.isclose(table, previous, rtol=0, atol=0, equal_nan=True).all(axis=0)
     kept = ~behind & ~(repeats & (index > 0))
     last = jnp.max(jnp.where(kept, index, 0))
     rows = rows[jnp.flatnonzero(kept, size=members.size, fill_value=last)]

@@ -25,7 +25,12 @@ def check_result(result: Any, *, runs: bool = False) -> None:
         raise TypeError(f"result is a {type(result).__name__}. Pass what minimize returned.")
     if result.state.members.objectives is not None:
         raise ValueError("result has several objectives. Draw it with jaxga.plot.front.")
-    if result.status.ndim > int(runs):
+    check_run_axes(result, int(runs))
+
+
+def check_run_axes(result: Result, most: int) -> None:
+    """Raise if `result` has more than `most` leading axes of runs."""
+    if result.status.ndim > most:
         raise ValueError(
             f"result holds runs of shape {result.status.shape}. Pick from them with "
             "jax.tree.map(lambda leaf: leaf[0], result)."

@@ -7,7 +7,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxga.driver._result import Result
-from jaxga.plot._axes import axes_or_new
+from jaxga.plot._axes import axes_or_new, check_run_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 def front(
     result: Result,
     *,
-    ax: "Axes | None" = None,
-    names: Sequence[str] | None = None,
     reference: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the front that `pareto` found.
 
@@ -27,17 +27,13 @@ def front(
 
     Args:
         result: One run of `pareto`.
-        ax: The axes to draw on.
-        names: A label for each objective.
         reference: Points to draw in grey behind it, such as `problem.front`.
+        names: A label for each objective.
+        ax: Where to draw; by default a new figure.
     """
     if not isinstance(result, Result) or result.state.members.objectives is None:
         raise TypeError("result has no front. Pass what jaxga.pareto returned.")
-    if result.fun.ndim != 2:
-        raise ValueError(
-            f"result holds runs of shape {result.status.shape}. Pick from them with "
-            "jax.tree.map(lambda leaf: leaf[0], result)."
-        )
+    check_run_axes(result, 0)
     points, count = np.asarray(result.fun), result.fun.shape[1]
     names = [f"objective {index + 1}" for index in range(count)] if names is None else names
     known = np.empty((0, count)) if reference is None else np.asarray(reference)
@@ -47,7 +43,11 @@ def front(
         raise ValueError(f"reference has shape {known.shape}. Pass rows of {count} objectives.")
 
     ax = axes_or_new(ax)
-    if count != (3 if ax.name == "3d" else 2):
+    if ax.name == "3d" and count != 3:
+        raise ValueError(
+            f"ax is three-dimensional, but there are {count} objectives. Pass plain axes."
+        )
+    if ax.name != "3d" and count > 2:
         _parallel(ax, points, known, names)
         return ax
     if len(known):

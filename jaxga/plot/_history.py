@@ -80,7 +80,10 @@ def convergence(
 
 
 def island_bests(state: State) -> Float[Array, " islands"]:
-    """The value of each island's best member. Pass it as `statistics=` to draw `islands`."""
+    """The value of each island's best member. Pass it as `statistics=` to draw `islands`.
+
+    On an island with no feasible member, that is the least violating one.
+    """
     members = state.members
     if members.cost.ndim < 2:
         raise ValueError("statistics: island_bests needs islands. Pass algorithm=Islands(...).")

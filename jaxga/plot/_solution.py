@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
+from jaxtyping import Array, PyTree
 
 from jaxga._host import original_exceptions
 from jaxga._objective import Objective
@@ -50,31 +50,19 @@ def landscape(
     box = result.state.space.relaxed()
     if not isinstance(box, Real):
         raise ValueError(f"result has {result.state.space.kind} genes. Pass a run on real ones.")
-    if len(set(variables) & set(range(box.genes))) != 2 or len(variables) != 2:
-        raise ValueError(f"variables is {variables!r}. Pass two of the {box.genes} variables.")
-    chosen, (lower, upper) = np.array(variables), np.asarray(box.bounds)
-    lines = np.linspace(lower[chosen], upper[chosen], resolution)
-    genomes = np.tile(box.encode(result.x), (resolution**2, 1))
-    genomes[:, chosen] = np.stack(np.meshgrid(*lines.T), axis=-1).reshape(-1, 2)
-    x = box.decode(jnp.asarray(genomes))
+    chosen = _read_variables(variables, box.genes)
     fun, ineq = (fun.fun, fun.ineq) if isinstance(fun, Problem) else (fun, None)
-    objective = Objective(fun, args, ineq=ineq, chunk_size=resolution)
-    with original_exceptions():
-        found, violation = jax.jit(lambda x: objective._evaluate(x, box, None, 0))(x)  # type: ignore[arg-type]
-        values = np.ma.masked_invalid(np.reshape(np.asarray(found.fun), (resolution, -1)))
+    objective = Objective(fun, args, ineq=ineq)
+    grid, values, infeasible = _survey(objective, box, result.x, chosen, resolution)
 
-    def coordinates(x: Any) -> np.ndarray:
-        return np.asarray(jax.vmap(lambda one: ravel_pytree(one)[0])(x))[:, chosen].T
-
-    ax, grid = axes_or_new(ax), coordinates(x).reshape(2, resolution, resolution)
-    _shade(ax, grid, values, result.state._maximize)
-    infeasible = np.reshape(np.asarray(violation) > 0, values.shape)
+    ax = axes_or_new(ax)
+    _shade(ax, grid, np.ma.masked_invalid(values), result.state._maximize)
     if infeasible.any():
         ax.contourf(*grid, infeasible, [0.5, 1.5], colors="w", alpha=0.5, hatches=["//"])
     dots: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.5, "clip_on": False, "zorder": 3}
-    across, up = coordinates(result.population.x)
+    across, up = _coordinates(box, result.population.x, chosen)
     ax.scatter(across, up, 18, "white", label="population", **dots)
-    across, up = coordinates(jax.tree.map(lambda leaf: leaf[None], result.x))
+    across, up = _coordinates(box, result.x, chosen)
     ax.scatter(across, up, 160, "red", marker="*", label="best", **dots)
     if box._log is not None:
         ax.set_xscale("log" if box._log[chosen[0]] else "linear")
@@ -82,6 +70,42 @@ def landscape(
     ax.set(xlabel=f"x[{chosen[0]}]", ylabel=f"x[{chosen[1]}]")
     ax.legend()
     return ax
+
+
+def _read_variables(variables: Any, count: int) -> np.ndarray:
+    chosen = np.asarray(variables)
+    is_pair = chosen.shape == (2,) and chosen.dtype.kind in "iu"
+    if not is_pair or not 0 <= chosen.min() < chosen.max() < count:
+        raise ValueError(
+            f"variables is {variables!r}. Pass indices of two of the {count} variables."
+        )
+    return chosen
+
+
+def _coordinates(box: Real, x: PyTree, chosen: np.ndarray) -> Any:
+    """The chosen variables of candidates, along the first axis."""
+    return box._layout.flatten(x)[..., chosen].T
+
+
+def _survey(
+    objective: Objective, box: Real, best: PyTree, chosen: np.ndarray, resolution: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A grid over the chosen variables, the values on it, and where it is infeasible."""
+    lower, upper = np.asarray(box.bounds)[:, chosen]
+    across, up = np.linspace(lower, upper, resolution, dtype=lower.dtype).T
+    line = jnp.tile(box.encode(best), (resolution, 1)).at[:, chosen[0]].set(across)
+
+    # One row at a time, since the whole grid of a large candidate would not fit in memory.
+    def row(height: Array) -> tuple[Array, ArrayLike, Array]:
+        x = box.decode(line.at[:, chosen[1]].set(height))
+        found, violation = objective._evaluate(x, box, jax.random.key(0), 0)
+        return _coordinates(box, x, chosen), found.fun, violation > 0
+
+    with original_exceptions():
+        grid, values, infeasible = jax.device_get(jax.lax.map(row, up))
+    if values.ndim != 2:
+        raise ValueError(f"fun returned shape {values.shape[2:]}. Return one number.")
+    return grid.swapaxes(0, 1), values, infeasible
 
 
 def _shade(ax: "Axes", grid: np.ndarray, values: Any, maximize: bool) -> None:
@@ -140,7 +164,8 @@ def trajectory(
     lines, top = list(ax.lines), ax
     if paths is not None:
         top, times = ax.twinx(), np.linspace(0, end, len(paths))
-        for label, values in zip(names or _numbered("state", paths), paths.T, strict=True):
+        labels = _numbered("state", paths) if names is None else names
+        for label, values in zip(labels, paths.T, strict=True):
             lines += top.plot(times, values, f"C{len(lines) % 10}--", label=label)
         top.set_ylabel("state")
     top.legend(handles=lines)

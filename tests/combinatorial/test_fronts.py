@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from jaxga import fronts
+from jaxga import fronts, problems
 from jaxga import operators as ops
 from jaxga._simplex import simplex_grid
 
@@ -87,6 +87,8 @@ def test_igd_is_the_mean_distance_from_the_front():
         (lambda: fronts.ranks([1, 2]), "points has shape"),
         (lambda: fronts.crowding([[1, 2]], [0, 0]), "violation has shape"),
         (lambda: fronts.hypervolume([[1, 2]], [3]), "reference has shape"),
+        (lambda: fronts.hypervolume([[1, 2]], [3, np.nan]), "reference is .* no NaN"),
+        (lambda: fronts.igd([[1, 2]], problems.zdt1()), "front is a Problem"),
         (lambda: fronts.igd([[1, 2]], None), "front is None"),
         (lambda: fronts.igd([[1, 2]], [[1, 2, 3]]), "front has 3 objectives"),
         (lambda: ops.DirectionSurvival([[1, 0], [0, 0]]), "directions is"),
@@ -94,7 +96,7 @@ def test_igd_is_the_mean_distance_from_the_front():
     ],
 )
 def test_bad_input_is_named(call, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((TypeError, ValueError), match=message):
         call()
 
 

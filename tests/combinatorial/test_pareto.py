@@ -76,6 +76,13 @@ def test_the_plot_shows_the_front(result):
     assert ax.get_ylabel() == "b"
     with pytest.raises(ValueError, match="names is"):
         jaxga.plot.front(result, names="abc")
+    with pytest.raises(ValueError, match="ax is three-dimensional"):
+        jaxga.plot.front(result, ax=Figure().add_subplot(projection="3d"))
+
+
+def test_a_result_in_place_of_its_state_is_named(result):
+    with pytest.raises((TypeError, ValueError), match="resume is a Result"):
+        jaxga.pareto(ZDT2, key=0, resume=result)
 
 
 @pytest.mark.parametrize(

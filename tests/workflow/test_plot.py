@@ -77,7 +77,8 @@ def test_landscape(ax):
 
 
 def test_trajectory(ax):
-    plot.trajectory([3, 1], [0, 3, 4], duration=1, reference=[2, 2], names=["level"], ax=ax)
+    states, names = [[0, 9], [3, 9], [4, 9]], np.array(["level", "speed"])
+    plot.trajectory([3, 1], states, duration=1, reference=[2, 2], names=names, ax=ax)
     np.testing.assert_array_equal(drawn(ax)["control"], [[0, 0.5, 1], [3, 1, 1]])
     np.testing.assert_array_equal(drawn(ax.figure.axes[1])["level"], [[0, 0.5, 1], [0, 3, 4]])
     plot.trajectory(run(), hold=False, ax=ax)
@@ -93,6 +94,8 @@ def test_trajectory(ax):
         (lambda: plot.islands(replicate(stop=STOP)), "holds runs"),
         (lambda: plot.rates(jaxga.GA(), 10), "no schedule"),
         (lambda: plot.landscape(sphere, run(), variables=(0, 2)), r"variables is \(0, 2\)"),
+        (lambda: plot.landscape(sphere, run(), variables=1), "variables is 1"),
+        (lambda: plot.landscape(lambda x: x, run(), resolution=2), r"fun returned shape \(2,\)"),
         (lambda: plot.trajectory(np.ones((2, 2, 2))), "controls has shape"),
     ],
 )
@@ -102,5 +105,6 @@ def test_mistakes_are_named(call, message):
 
 
 def test_importing_jaxga_leaves_the_slow_imports_for_later():
-    check = "import jaxga, sys; assert not {'matplotlib', 'tqdm', 'scipy.stats'} & set(sys.modules)"
+    slow = {"matplotlib", "optax", "scipy.optimize", "scipy.stats", "tqdm"}
+    check = f"import jaxga.plot, jaxga.refine, sys; assert not {slow} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
