@@ -127,8 +127,8 @@ def original_exceptions() -> Iterator[None]:
 
 
 def calls_host(function: Callable[..., Any], *args: PyTree) -> bool:
-    """Whether `function`, traced on `args`, calls back to Python."""
-    return "pure_callback" in str(jax.make_jaxpr(function)(*args))
+    """Whether `function(*args)` calls a black box. Until one is made, nothing is traced."""
+    return in_use.is_set() and "pure_callback" in str(jax.make_jaxpr(function)(*args))
 
 
 def _is_news(record: logging.LogRecord) -> bool:
