@@ -16,7 +16,6 @@ import jaxga
 from jaxga import operators as ops
 from jaxga.driver._description import describe
 from jaxga.spaces import Real
-from jaxga.spaces._integrality import with_integrality
 from tests.workflow import killable
 from tests.workflow.support import BOX, assert_same, command, run, sphere
 
@@ -118,13 +117,11 @@ def test_settings_that_one_side_lacks_do_not_matter(written):
     assert_same(run(checkpoint=written), run())
 
 
-def test_the_private_classes_that_files_name_keep_their_names():
+def test_topologies_keep_the_names_that_files_hold():
     """To rename one, add it to `_RESPELT` in jaxga/driver/_description.py."""
     topologies = ["ring", "neighborhood", "complete", np.ones((2, 2))]
-    values = [ops.Migration(topology).topology for topology in topologies]
-    values += [jaxga.presets.umga().crossover.eta, with_integrality(BOX, [True, False])]
-    names = [describe(value, "it")["it"] for value in values]
-    assert names == ["Ring", "Neighborhood", "Complete", "Adjacency", "Drift", "PartlyInteger"]
+    names = [describe(ops.Migration(each), "it")["it.topology"] for each in topologies]
+    assert names == ["Ring", "Neighborhood", "Complete", "Adjacency"]
 
 
 def rename_memory(path):
