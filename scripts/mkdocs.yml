@@ -13,8 +13,14 @@ plugins:
         python:
           paths: [..]
           options:
-            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
-            filters: ["!^_"]
+            extensions: [manual/reference.py]
+            docstring_options:
+              warn_unknown_params: false
+              warn_missing_types: false
+              returns_multiple_items: false
+              returns_named_value: false
+            docstring_section_style: list
+            filters: ["!^_", "^__call__$"]
             show_root_heading: true
             show_source: false
             show_bases: false
@@ -24,6 +30,7 @@ nav:
   - getting-started.md
   - algorithms.md
   - default.md
+  - pitfalls.md
   - How to:
       - constraints.md
       - solvers.md
@@ -32,15 +39,18 @@ nav:
       - islands.md
       - replication.md
       - black-boxes.md
+      - ask-and-tell.md
+      - noise.md
       - long-runs.md
       - embedding.md
       - plots.md
       - own-operators.md
-  - pitfalls.md
-  - from-matlab.md
-  - from-scipy-and-pymoo.md
-  - problems.md
-  - benchmarks.md
-  - reproduction.md
-  - architecture.md
-  - reference.md
+  - Porting:
+      - from-matlab.md
+      - from-scipy-and-pymoo.md
+  - Look up:
+      - reference.md
+      - problems.md
+      - benchmarks.md
+      - reproduction.md
+      - architecture.md
