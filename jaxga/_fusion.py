@@ -1,7 +1,10 @@
 """Steering where XLA cuts a program into kernels. Nothing here changes a value."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Integer, Shaped
 
@@ -29,3 +32,16 @@ def _divided_by_one(array: Array) -> Array:
     if jnp.issubdtype(array.dtype, jnp.floating):
         return array / hidden_one(array.view(f"int{8 * array.itemsize}")).astype(array.dtype)
     return array
+
+
+@functools.partial(jax.jit, static_argnames="axis")
+def sums(*terms: Array, axis: int = 0) -> tuple[Array, ...]:
+    """Each of `terms` summed along `axis`, in one kernel that also computes them.
+
+    XLA writes the terms of a plain sum to memory, and adds them in a tree of kernels. It leaves a
+    joint sum whole, so a lone term gets an idle companion.
+    """
+    terms = tuple(term.astype(jnp.int32) if term.dtype == bool else term for term in terms)
+    joint = terms if len(terms) > 1 else (*terms, jnp.zeros(terms[0].shape, jnp.int32))
+    zeros = tuple(np.zeros((), term.dtype) for term in joint)
+    return lax.reduce(joint, zeros, lambda a, b: tuple(map(lax.add, a, b)), (axis,))[: len(terms)]

@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxga._fusion import sums
+
 # Up to this many members, comparing all pairs is quicker than sorting.
 ALL_PAIRS_LIMIT = 128
 
@@ -71,7 +73,7 @@ def positions(scored: Scored) -> Int[Array, " n"]:
     ahead = _precedes_stably(
         (tier[:, None], within[:, None], index[:, None]), (tier[None], within[None], index[None])
     )
-    return jnp.sum(ahead, axis=0, dtype=jnp.int32)
+    return sums(ahead)[0]
 
 
 def order(scored: Scored) -> Int[Array, " n"]:

@@ -177,7 +177,35 @@ def integers(
     return to_index(high, limit) + carry
 
 
-def permutation(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> Int[Array, "..."]:
-    """Independent uniform orderings of 0 .. shape[-1]-1 along the last axis."""
-    index = lax.broadcasted_iota(jnp.int32, shape, len(shape) - 1)
-    return lax.sort((*words(key, shape, stream), index), num_keys=2)[2]
+def permutation(
+    key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0, *, starts: ArrayLike = 0
+) -> Int[Array, "..."]:
+    """Independent uniform orderings of 0 .. shape[-1]-1 along the last axis.
+
+    `starts` cuts the axis into runs that are shuffled apart: it is where each position's begins.
+    """
+    starts = jnp.broadcast_to(jnp.asarray(starts, jnp.int32), shape)
+    # A CPU swaps ten times as fast as it sorts, but the swaps come one after another.
+    return lax.platform_dependent(
+        key, stream, starts, cpu=_shuffled_by_swaps, default=_shuffled_by_sorting
+    )
+
+
+def _shuffled_by_swaps(key: PRNGKeyArray, stream: ArrayLike, starts: Array) -> Array:
+    """Fisher and Yates's shuffle: each number in turn displaces one at a position up to its own."""
+    index = lax.broadcasted_iota(jnp.int32, starts.shape, starts.ndim - 1)
+    picks = starts + integers(key, starts.shape, index - starts + 1, stream)
+    picks = picks.reshape(-1, starts.shape[-1]).T
+    rows = lax.iota(jnp.int32, picks.shape[1])
+
+    def insert(number: Array, order: Array) -> Array:
+        places = picks[number], rows
+        order = order.at[number].set(order.at[places].get(mode="promise_in_bounds"))
+        return order.at[places].set(number, mode="promise_in_bounds", unique_indices=True)
+
+    return lax.fori_loop(jnp.int32(0), jnp.int32(len(picks)), insert, picks).T.reshape(starts.shape)
+
+
+def _shuffled_by_sorting(key: PRNGKeyArray, stream: ArrayLike, starts: Array) -> Array:
+    index = lax.broadcasted_iota(jnp.int32, starts.shape, starts.ndim - 1)
+    return lax.sort((starts, *words(key, starts.shape, stream), index), num_keys=3)[3]

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PyTree
 
+from jaxga._fusion import sums
 from jaxga.algorithms import State
 
 
@@ -75,7 +76,7 @@ def unpacked(entries: PyTree, like: History) -> History:
         column.view(shape.dtype).reshape(len(rows), *shape.shape)
         for column, shape in zip(columns, shapes, strict=True)
     ]
-    return dataclasses.replace(structure.unflatten(fields), statistics=statistics)
+    return dataclasses.replace(jax.tree.unflatten(structure, fields), statistics=statistics)
 
 
 def _nan_to_inf(value: Array) -> Array:
@@ -87,10 +88,8 @@ def _moments(costs: Float[Array, " n"]) -> tuple[Array, Array]:
     finite = jnp.isfinite(costs)
 
     def average(values: Array) -> tuple[Array, Array]:
-        # Dividing first keeps huge costs from overflowing; a joint reduction is one kernel.
-        terms = (jnp.where(finite, values / costs.size, 0), finite.astype(jnp.int32))
-        zeros = (jnp.zeros((), costs.dtype), jnp.int32(0))
-        total, count = lax.reduce(terms, zeros, lambda a, b: (a[0] + b[0], a[1] + b[1]), (0,))
+        # Dividing first keeps huge costs from overflowing.
+        total, count = sums(jnp.where(finite, values / costs.size, 0), finite)
         return total * (costs.size / jnp.maximum(count, 1)), count
 
     mean, count = average(costs)

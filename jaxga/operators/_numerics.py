@@ -1,4 +1,9 @@
-"""Arithmetic that is quicker than the obvious spelling."""
+"""Arithmetic that is several times quicker on a CPU than the obvious spelling.
+
+XLA's logarithms and exponentials spend most of their time on special cases, or do not vectorise.
+These are for finite arguments and results. In float32 they are polynomials with no division, so
+that a chain of them is one kernel.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,45 +12,64 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Float32
+from jaxtyping import Array, Float, Float32, Int32, Shaped
 
 _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = 0x3F3504F3
+_BLOCK = 16
 
 
 @jax.jit
 def power(base: Float[Array, "..."], exponent: Float[Array, "..."]) -> Float[Array, "..."]:
-    """`base ** exponent` for a positive base and a finite result, several times quicker on a CPU.
-
-    Most of what XLA's own functions cost goes on special cases that these limits rule out. With
-    no division in it, it is also a single kernel.
-    """
+    """`base ** exponent`, for a positive base."""
     if base.dtype != jnp.float32:
         return jnp.exp(exponent * jnp.log(base))
-    return _exp2(exponent * _log2(base))
+    scale, excess = _exp2(exponent * _log2(*_split(base)))
+    return scale * (1 + excess)
 
 
-def _log2(x: Float32[Array, "..."]) -> Float32[Array, "..."]:
-    # x is 2^whole times a mantissa between the roots of 1/2 and 2, where the polynomial is short.
+@jax.jit
+def log1p(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`log(1 + x)`; at -1, it is below -87."""
+    if x.dtype != jnp.float32:
+        return jnp.log1p(x)
+    whole, excess = _split(1 + x)
+    return math.log(2) * _log2(whole, jnp.where(whole == 0, x, excess))
+
+
+@jax.jit
+def expm1(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`exp(x) - 1`."""
+    if x.dtype != jnp.float32:
+        return jnp.expm1(x)
+    scale, excess = _exp2(x * (1 / math.log(2)))
+    return scale * excess + (scale - 1)
+
+
+def _split(x: Float32[Array, "..."]) -> tuple[Array, Array]:
+    """x as `2^whole (1 + excess)`, with the least excess, for which the polynomial is short."""
     bits = x.view(jnp.int32)
     whole = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
-    excess = (bits - (whole << _MANTISSA_BITS)).view(jnp.float32) - 1
+    return whole, (bits - (whole << _MANTISSA_BITS)).view(jnp.float32) - 1
+
+
+def _log2(whole: Array, excess: Array) -> Float32[Array, "..."]:
     domain = (math.sqrt(0.5) - 1, math.sqrt(2) - 1)
-    return whole.astype(jnp.float32) + _fitted(lambda m: np.log2(1 + m), domain, 9, excess)
+    return whole.astype(jnp.float32) + _fitted(lambda x: np.log2(1 + x), domain, 9, excess)
 
 
-def _exp2(x: Float32[Array, "..."]) -> Float32[Array, "..."]:
+def _exp2(x: Float32[Array, "..."]) -> tuple[Array, Array]:
+    """2^x as `scale (1 + excess)`, where the scale is a whole power of 2."""
     x = jnp.where(x > -125, x, -125)
     whole = lax.floor(x + 0.5)
-    mantissa = 1 + _fitted(lambda f: 2**f - 1, (-0.5, 0.5), 6, x - whole)
-    bits = mantissa.view(jnp.int32) + (whole.astype(jnp.int32) << _MANTISSA_BITS)
-    return bits.view(jnp.float32)
+    scale = ((whole.astype(jnp.int32) + 127) << _MANTISSA_BITS).view(jnp.float32)
+    return scale, _fitted(lambda x: 2**x - 1, (-0.5, 0.5), 6, x - whole)
 
 
 def _fitted(
     function: Callable[[np.ndarray], np.ndarray], domain: tuple[float, float], degree: int, x: Array
 ) -> Array:
-    """`function(x)`, which is 0 at 0, by a polynomial that is exact there and at Chebyshev points."""
+    """`function(x)` by the polynomial that is 0 at 0, and exact at Chebyshev's points."""
     slope = np.polynomial.Chebyshev.interpolate(lambda x: function(x) / x, degree - 1, domain)
     terms, square = slope.convert(kind=np.polynomial.Polynomial).coef.tolist(), x
     # Estrin's scheme: unlike Horner's steps, those of one level do not wait for each other.
@@ -53,3 +77,23 @@ def _fitted(
         pairs = [low + high * square for low, high in zip(terms[::2], terms[1::2], strict=False)]
         terms, square = pairs + terms[2 * len(pairs) :], square * square
     return terms[0] * x
+
+
+@jax.jit
+def cumsum(counts: Shaped[Array, "*batch n"]) -> Int32[Array, "*batch n"]:
+    """The running totals of whole numbers or flags, along the last axis."""
+    return lax.platform_dependent(
+        counts.astype(jnp.int32),
+        cpu=_cumsum_in_blocks,
+        default=lambda counts: lax.cumsum(counts, counts.ndim - 1),
+    )
+
+
+def _cumsum_in_blocks(counts: Int32[Array, "*batch n"]) -> Int32[Array, "*batch n"]:
+    *batch, length = counts.shape
+    if length <= _BLOCK:
+        return counts @ np.tri(length, dtype=np.int32).T
+    padded = jnp.pad(counts, [(0, 0)] * len(batch) + [(0, -length % _BLOCK)])
+    within = _cumsum_in_blocks(padded.reshape(*batch, -1, _BLOCK))
+    before = _cumsum_in_blocks(within[..., -1]) - within[..., -1]
+    return (within + before[..., None]).reshape(padded.shape)[..., :length]

@@ -70,7 +70,7 @@ def ours(name):
         "gaot": lambda: (problems.rastrigin(20), presets.gaot_float()),
         "umga": lambda: (problems.rastrigin(20), presets.umga(population=100)),
         "tour": lambda: (
-            problems.tour(CITIES),
+            problems.tour(distances=DISTANCES),
             jaxga.GA(crossover=operators.OrderCrossover(), mutation=operators.InversionMutation()),
         ),
     }[name]()

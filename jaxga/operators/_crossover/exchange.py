@@ -11,6 +11,7 @@ from jaxga import _random
 from jaxga._settings import Rate, flag, probability, whole
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
+from jaxga.operators._numerics import cumsum
 
 _INDEPENDENT_GENES = ("real", "integer", "binary", "choice")
 _NO_CUT = 2**31 - 1
@@ -39,7 +40,7 @@ class PointCrossover(AbstractPairCrossover):
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         if self.reduced_surrogate:
-            place = jnp.cumsum(parents[0] != parents[1], axis=1, dtype=jnp.int32) - 1
+            place = cumsum(parents[0] != parents[1]) - 1
         else:
             place = lax.broadcasted_iota(jnp.int32, parents.shape[1:], 1)
         gaps = place[:, -1] + 1 - self.points % 2

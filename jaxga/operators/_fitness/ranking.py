@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxga import _ordering
+from jaxga._fusion import sums
 from jaxga._population import Population
 from jaxga._settings import Rate, number, probability
 from jaxga._tracing import is_traced
@@ -30,9 +31,13 @@ class AbstractRanking(AbstractPopulationFitness):
         weights = self._by_place(population, context)
         tier, within = _ordering.sort_keys(population)
         if population.size <= _ordering.ALL_PAIRS_LIMIT:
-            tied = (tier[:, None] == tier[None]) & (within[:, None] == within[None])
-            own = weights[_ordering.positions(population)]
-            return jnp.where(tied, own[:, None], 0).sum(0) / tied.sum(0, dtype=own.dtype)
+            rival, own = (tier[:, None], within[:, None]), (tier[None], within[None])
+            first, tied = sums(
+                _ordering.precedes(rival, own), (rival[0] == own[0]) & (rival[1] == own[1])
+            )
+            place = lax.iota(jnp.int32, population.size)[:, None]
+            shared = (first[None] <= place) & (place < (first + tied)[None])
+            return sums(jnp.where(shared, weights[:, None], 0))[0] / tied.astype(weights.dtype)
 
         order = population.order()
         keys = tier[order], within[order]

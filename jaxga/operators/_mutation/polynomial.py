@@ -10,6 +10,7 @@ from jaxga._settings import Rate, flag, nonnegative, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._mutation.sparse import mutate_genes
+from jaxga.operators._numerics import expm1, log1p
 
 
 class PolynomialMutation(AbstractMutation):
@@ -48,8 +49,8 @@ class PolynomialMutation(AbstractMutation):
             below = values - low < high - values if self.symmetric else unit <= 0.5
             room = jnp.where(below, values - low, high - values) / jnp.where(width > 0, width, 1)
             # The formula, rearranged to keep its precision for short steps and near a bound.
-            reach = jnp.abs(2 * unit - 1) * jnp.expm1(exponent * jnp.log1p(-room))
-            step = -jnp.expm1(jnp.log1p(reach) / exponent) * width
+            reach = jnp.abs(2 * unit - 1) * expm1(exponent * log1p(-room))
+            step = -expm1(log1p(reach) / exponent) * width
             return jnp.clip(jnp.where(unit <= 0.5, values - step, values + step), low, high)
 
         return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)

@@ -13,6 +13,7 @@ from jaxga._fusion import once
 from jaxga._settings import Rate
 from jaxga._tracing import any_in_batch
 from jaxga.operators._context import Context
+from jaxga.operators._numerics import cumsum, log1p
 
 Change = Callable[[Float[Array, "..."], Shaped[Array, "..."], Int[Array, "..."], Array], Array]
 """From a uniform number, the old value, the row and the column to the new value, elementwise."""
@@ -75,9 +76,9 @@ def _jump(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> A
         genomes, start = carry
         # No two rounds start at the same gene, so each has a stream of its own.
         units = _random.uniform(key, (2 * draws,), _unit_dtype(genomes), stream=_ROUNDS + start)
-        gaps = jnp.log1p(-units[:draws]) / jnp.log1p(-chance)
+        gaps = log1p(-units[:draws]) / jnp.log1p(-chance)
         lands = (gaps < longest) & (chance > 0)
-        ends = start + jnp.cumsum(jnp.where(lands, gaps, longest - 1).astype(jnp.int32) + 1)
+        ends = start + cumsum(jnp.where(lands, gaps, longest - 1).astype(jnp.int32) + 1)
         chosen = jnp.minimum(ends - 1, total - 1)
         rows, columns = lax.div(chosen, jnp.int32(genes)), lax.rem(chosen, jnp.int32(genes))
         changed = change(units[draws:], once(genomes[rows, columns]), rows, columns)

@@ -14,6 +14,7 @@ from jaxga import _random
 from jaxga._settings import Rate, option, probability
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
+from jaxga.operators._numerics import cumsum
 from jaxga.operators._permutation.positions import columns, ends, invert, look_up, place, within
 
 
@@ -83,9 +84,13 @@ class OrderCrossover(AbstractPermutationCrossover):
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         genes, (first, last) = parents.shape[-1], _ends(key, parents)
-        turned = look_up(parents, (columns(parents) + last + 1) % genes)
-        children = _reorder(turned, turned[::-1], columns(parents) < genes - (last + 1 - first))
-        return look_up(children, (columns(parents) - last - 1) % genes)
+        others, home = _homes(parents)
+        moving = (home < first) | (home > last)
+        rank = cumsum(moving)
+        # Counted from the segment's end, the values up to there come after all the others.
+        rank += jnp.where(columns(parents) > last, 0, rank[..., -1:]) - look_up(rank, last)
+        target = last + rank
+        return place(others, jnp.where(moving, target - genes * (target >= genes), home))
 
 
 class LinearOrderCrossover(AbstractPermutationCrossover):
@@ -101,7 +106,12 @@ class LinearOrderCrossover(AbstractPermutationCrossover):
     rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
-        return _reorder(parents[::-1], parents, ~within(parents, *_ends(key, parents)))
+        first, last = _ends(key, parents)
+        own, home = _homes(parents[::-1])
+        moving = (home < first) | (home > last)
+        rank = cumsum(moving) - 1
+        target = jnp.where(rank < first, rank, rank + last + 1 - first)
+        return place(own, jnp.where(moving, target, home))
 
 
 class PointOrderCrossover(AbstractPermutationCrossover):
@@ -120,10 +130,12 @@ class PointOrderCrossover(AbstractPermutationCrossover):
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         _, families, genes = parents.shape
         if self.points == 1:
-            stretch = columns(parents) > _random.integers(key, (1, families, 1), genes - 1)
+            first, last = 1 + _random.integers(key, (1, families, 1), genes - 1), genes - 1
         else:
-            stretch = within(parents, *_ends(key, parents))
-        return _reorder(parents, parents[::-1], stretch)
+            first, last = _ends(key, parents)
+        others, home = _homes(parents)
+        moving = (first <= home) & (home <= last)
+        return place(others, jnp.where(moving, first + cumsum(moving) - 1, home))
 
 
 class UniformOrderCrossover(AbstractPermutationCrossover):
@@ -140,7 +152,14 @@ class UniformOrderCrossover(AbstractPermutationCrossover):
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         marked = _random.bernoulli(key, 0.5, parents.shape[1:])
-        return _reorder(parents, parents[::-1], jnp.stack([marked, ~marked]))
+        marked = jnp.stack([marked, ~marked])
+        others, home = _homes(parents)
+        moving = look_up(marked, home)
+        rank, count = cumsum(jnp.stack([moving, marked]))
+        # The marked positions queue up from the left, and the others from the right.
+        at = columns(parents)
+        queue = place(at, jnp.where(marked, count - 1, at.shape[-1] - 1 - at + count))
+        return place(others, jnp.where(moving, look_up(queue, jnp.maximum(rank - 1, 0)), home))
 
 
 def _ends(key: PRNGKeyArray, parents: Pairs) -> tuple[Array, Array]:
@@ -152,10 +171,6 @@ def _doublings(parents: Pairs) -> int:
     return (parents.shape[-1] - 1).bit_length()
 
 
-def _reorder(own: Pairs, other: Pairs, marked: Bool[Array, "2 families genes"]) -> Pairs:
-    """`own` with the values at its marked positions in the order that they have in `other`."""
-    moving = look_up(place(marked, own), other)
-    rank, slot = jnp.cumsum(jnp.stack([moving, marked]), axis=-1, dtype=jnp.int32)
-    # The values that move queue up from the left, and the others from the right.
-    queue = place(other, jnp.where(moving, rank - 1, own.shape[-1] - 1 - columns(own) + rank))
-    return jnp.where(marked, look_up(queue, jnp.maximum(slot - 1, 0)), own)
+def _homes(parents: Pairs) -> tuple[Pairs, Pairs]:
+    """For each parent, the other one, and where in the parent each of the other's values is."""
+    return parents[::-1], look_up(invert(parents), parents[::-1])

@@ -126,8 +126,8 @@ class ScrambleMutation(AbstractMove):
 
     def _sources(self, key: PRNGKeyArray, at: Rows) -> Rows:
         first, last = ends(key, (len(at), 1), at.shape[1])
-        group = jnp.where(within(at, first, last), first, at)
-        return lax.sort((group, _random.bits(key, at.shape, stream=1), at), num_keys=2)[2]
+        starts = jnp.where(within(at, first, last), first, at)
+        return _random.permutation(key, at.shape, stream=1, starts=starts)
 
 
 def _swap(at: Rows, one: Array, other: Array) -> Rows:

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxga import _ordering, _random
+from jaxga._fusion import sums
 from jaxga._population import Population
 from jaxga._settings import check_count, flag
 from jaxga.operators._base import AbstractSelection
@@ -19,6 +20,7 @@ from jaxga.operators._delegating import AbstractDelegating, part
 from jaxga.operators._fitness.base import weigh
 from jaxga.operators._fitness.ranking import LinearRanking
 from jaxga.operators._fitness.scaling import Proportional
+from jaxga.operators._numerics import cumsum
 from jaxga.operators._segments import running_sums
 
 # The wheel is measured in whole ticks. Sums of floats would drift in a large population, and
@@ -116,7 +118,7 @@ class RemainderSampling(AbstractSampling):
     ) -> Int[Array, " count"]:
         certain = whole_part(shares * count)
         fractions = jnp.maximum(shares * count - certain, 0)
-        ends, place = jnp.cumsum(certain), _shuffled(key, count)
+        ends, place = cumsum(certain), _shuffled(key, count)
         if self.with_replacement:
             lucky = _spin(key, _shares(fractions), count)
         else:
@@ -143,7 +145,7 @@ class PartialReplacementSampling(AbstractSampling):
         # `count` arrivals of all are distributed as that many spins in turn.
         due = shares * count
         most = jnp.ceil(due).astype(jnp.int32)
-        ends, ticket = jnp.cumsum(most), lax.iota(jnp.int32, count + shares.size)
+        ends, ticket = cumsum(most), lax.iota(jnp.int32, count + shares.size)
         owners = _owners(ends, ticket)
         earlier = ticket - (ends - most)[owners]
         times = running_sums(_waiting_times(key, due[owners] - earlier), earlier)
@@ -154,15 +156,16 @@ def _shares(weights: Float[Array, " n"]) -> Float[Array, " n"]:
     """Any weights as probabilities."""
     weights = jnp.where(weights > 0, weights, 0)
     # Huge weights would overflow the sum.
-    weights = jnp.where(weights.max() > 2.0**64, weights * 2.0**-64, weights)
     top = weights.max()
+    shrink = jnp.where(top > 2.0**64, 2.0**-64, 1).astype(weights.dtype)
+    weights, top = weights * shrink, top * shrink
     weights = jnp.where(weights == top, 1, weights / top)
     return weights / weights.sum()
 
 
 def _wheel(shares: Float[Array, " n"]) -> Int[Array, " n"]:
     """The tick at which each member's stretch of the wheel ends."""
-    return jnp.cumsum(jnp.round(shares * _TICKS).astype(jnp.int32))
+    return cumsum(jnp.round(shares * _TICKS).astype(jnp.int32))
 
 
 def _spin(key: PRNGKeyArray, shares: Float[Array, " n"], count: int) -> Int[Array, " count"]:
@@ -172,8 +175,10 @@ def _spin(key: PRNGKeyArray, shares: Float[Array, " n"], count: int) -> Int[Arra
 
 def _owners(ends: Int[Array, " n"], pointers: Int[Array, " count"]) -> Int[Array, " count"]:
     """The stretch that each pointer falls in; the last for one beyond the end."""
-    method = "compare_all" if ends.size <= _ordering.ALL_PAIRS_LIMIT else "scan"
-    found = jnp.searchsorted(ends, pointers, side="right", method=method)
+    if ends.size <= _ordering.ALL_PAIRS_LIMIT:
+        found = sums(ends[:, None] <= pointers[None])[0]
+    else:
+        found = jnp.searchsorted(ends, pointers, side="right")
     return jnp.minimum(found, ends.size - 1).astype(jnp.int32)
 
 
