@@ -55,10 +55,10 @@ def reward(weights, *, key):
 result = jaxga.maximize(
     reward,
     jaxga.spaces.Real(-2, 2, like=weights),
-    key=1,
+    key=0,
     with_key=True,
-    algorithm=jaxga.GA(population=20 if quick else 100),
-    generations=5 if quick else 150,
+    algorithm=jaxga.GA(population=20) if quick else None,
+    max_evals=150 if quick else 25_000,
     progress=True,
 )
 
