@@ -34,6 +34,21 @@ def _divided_by_one(array: Array) -> Array:
     return array
 
 
+@jax.jit
+def together(*words: Integer[Array, "*shape"]) -> tuple[Array, ...]:
+    """`words` themselves, all computed once by one kernel, so that they share their work.
+
+    On a CPU only a reduction can have several results, so each is joined with its own copy.
+    """
+
+    def joined(*words: Array) -> tuple[Array, ...]:
+        copies = tuple(lax.broadcast(word, (2,)) for word in words)
+        zeros = tuple(np.zeros((), word.dtype) for word in words)
+        return lax.reduce(copies, zeros, lambda a, b: tuple(map(lax.bitwise_or, a, b)), (0,))
+
+    return lax.platform_dependent(*words, cpu=joined, default=lambda *words: words)
+
+
 @functools.partial(jax.jit, static_argnames="axis")
 def sums(*terms: Array, axis: int = 0) -> tuple[Array, ...]:
     """Each of `terms` summed along `axis`, in one kernel that also computes them.

@@ -18,7 +18,7 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
-from jaxga._fusion import hidden_one, once
+from jaxga._fusion import hidden_one, once, together
 
 Shape = tuple[int, ...]
 KeyLike = PRNGKeyArray | int
@@ -80,11 +80,14 @@ def _encrypt(key: PRNGKeyArray, stream: ArrayLike, counters: Array) -> tuple[Arr
     return _threefry(data, stream, counters)
 
 
+def _counted(key: PRNGKeyArray, shape: Shape, stream: ArrayLike) -> tuple[Array, Array]:
+    return _encrypt(key, stream, lax.iota(jnp.uint32, math.prod(shape)))
+
+
 def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array, Array]:
-    """Two independent arrays of 32 random bits, for the price of one."""
-    counter = lax.iota(jnp.uint32, math.prod(shape))
-    first, second = _encrypt(key, stream, counter)
-    return once(first).reshape(shape), once(second).reshape(shape)
+    """Two independent arrays of 32 random bits, for little more than the price of one."""
+    first, second = together(*_counted(key, shape, stream))
+    return first.reshape(shape), second.reshape(shape)
 
 
 def _keys(key: PRNGKeyArray, stream: ArrayLike, counters: ArrayLike) -> PRNGKeyArray:
@@ -107,7 +110,7 @@ def fold_in(key: PRNGKeyArray, number: ArrayLike) -> PRNGKeyArray:
 
 def bits(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> UInt32[Array, "..."]:
     """32 random bits an element."""
-    return jnp.bitwise_xor(*words(key, shape, stream))
+    return once(lax.bitwise_xor(*_counted(key, shape, stream))).reshape(shape)
 
 
 def to_unit(word: UInt32[Array, "..."], dtype: DTypeLike) -> Float[Array, "..."]:
@@ -120,8 +123,15 @@ def to_unit(word: UInt32[Array, "..."], dtype: DTypeLike) -> Float[Array, "..."]
 def uniform(
     key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float, stream: ArrayLike = 0
 ) -> Float[Array, "..."]:
-    """Uniform on [0, 1), at the full precision of `dtype`."""
-    return to_uniform(*words(key, shape, stream), dtype)
+    """Uniform on [0, 1), at the full precision of `dtype`. A first axis of 2 makes it quicker."""
+    dtype = jax.dtypes.canonicalize_dtype(dtype)
+    if dtype == jnp.float64:
+        return to_uniform(*words(key, shape, stream), dtype)
+    if shape[:1] != (2,):
+        return to_unit(bits(key, shape, stream), dtype)
+    # Selecting each half, where stacking them would do, lets the kernel that reads them vectorise.
+    first, second = words(key, (1, *shape[1:]), stream)
+    return to_unit(jnp.where(lax.broadcasted_iota(jnp.int32, shape, 0) == 0, first, second), dtype)
 
 
 def to_uniform(first: Array, second: Array, dtype: DTypeLike = float) -> Float[Array, "..."]:

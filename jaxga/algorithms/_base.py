@@ -69,7 +69,7 @@ class AbstractAlgorithm(Configured):
         Args:
             key: A typed key, a legacy key or an integer seed.
             space: A space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of spaces.
-            x0: One, some or all members of the first population.
+            x0: Members of the first population. Of more than it holds, the best are kept.
             generations: The planned length of the run, for operators that follow its progress.
             max_evals: Likewise; refinement also keeps within it.
             maximize: Whether larger values are better.
@@ -205,17 +205,14 @@ def _init(
         WORKING_COPIES * max(sizes) * member_bytes(space),
         memory_limit,
     )
-    if given is not None and row_count(given) > sizes.first:
-        raise ValueError(
-            f"x0 has {row_count(given)} members, but the first population has {sizes.first}. "
-            "Pass fewer, or an algorithm with a larger population."
-        )
     zero = jnp.zeros((), int)
     state = State(space, jnp.int32(0), zero, zero, key, budget, None, maximize)
     genomes = algorithm._seed(state._keys()[0], Context(space))
     if given is not None:
         genomes = jax.tree.map(
-            lambda rows, first: rows.at[: len(first)].set(first), genomes, space.encode(given)
+            lambda rows, first: jnp.concatenate([first.astype(rows.dtype), rows[len(first) :]]),
+            genomes,
+            space.encode(given),
         )
     return space.decode(genomes), state._replace(_pending=Pending(genomes, None))
 

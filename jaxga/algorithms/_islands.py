@@ -102,6 +102,11 @@ class Islands(AbstractAlgorithm):
         return merge_axes(self._each("_seed", key, context))
 
     def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        if first.size % self.count:
+            raise ValueError(
+                f"x0 has {first.size} members, which {self.count} islands cannot share equally. "
+                f"Pass a multiple of {self.count}, or no more than the islands hold."
+            )
         members, memory = self._each("_begin", key, context, self._divide(first))
         migration = self.migration.init(context.replace(population=merge_islands(members, keep=1)))
         return Search(members, _Memory(memory, migration))

@@ -29,7 +29,7 @@ def plan_budget(
     if given and total < sizes.first:
         raise ValueError(
             f"max_evals is {total}, but the first population alone takes {sizes.first} "
-            "evaluations. Raise it, or pass an algorithm with a smaller population."
+            "evaluations. Raise it, or pass a smaller x0 or an algorithm with fewer members."
         )
     # Room for a hundred finite-difference gradients, but no more than a tenth of the budget.
     reserve = min(total // 10, 100 * (space.genes + 10), total - sizes.first) if polished else 0

@@ -84,7 +84,7 @@ def minimize(
         stop: One or more of `jaxga.stop`, or functions of the `State`. Any one ends the run.
         polish: Finish with a local search from the best point: True, False or one of
             `jaxga.refine`. By default, on if the library chose the algorithm.
-        x0: One, some or all members of the first population.
+        x0: Members of the first population. Of more than it holds, the best are kept.
         resume: An earlier `result.state` to go on from. It brings its own key and population, so
             `key` and `x0` have no effect.
         checkpoint: A file that is written as the run goes, and continued from if it exists.

@@ -13,6 +13,7 @@ from jaxga import presets
 from jaxga._blackbox import check_black_boxes
 from jaxga._memory import read_memory_limit
 from jaxga._objective import Objective
+from jaxga._population import row_count
 from jaxga._settings import as_count, check_count
 from jaxga._tracing import Identity, as_pytree, is_traced
 from jaxga.algorithms import AbstractAlgorithm, State
@@ -104,8 +105,11 @@ def make_plan(
     check_algorithm("algorithm", algorithm)
     algorithm = _remembered(_prepared, space, algorithm, objective.with_key and not vector)
     refiner = _read_polish(polish, chosen is not None and not objective.with_key, space)
+    sizes = algorithm._sizes(space)
+    if given is not None and resume is None:
+        sizes = sizes._replace(first=max(sizes.first, row_count(given)))
     budget, reserve, most_generations = plan_budget(
-        generations, max_evals, algorithm._sizes(space), space, polished=refiner is not None
+        generations, max_evals, sizes, space, polished=refiner is not None
     )
     run = Run(
         algorithm,

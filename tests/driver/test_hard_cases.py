@@ -63,6 +63,14 @@ def test_x0_may_be_some_or_all_members():
         np.testing.assert_allclose(x[:count], members[:count], rtol=1e-6)
 
 
+def test_of_too_many_members_in_x0_the_best_are_kept():
+    members = np.linspace([5, 5], [1, 1], 50)
+    result = run(x0=members, generations=0)
+    assert result.nfev == 50
+    np.testing.assert_allclose(np.sort(result.population.x, axis=0), members[:-21:-1], rtol=1e-6)
+    assert run(x0=members, max_evals=100).nfev == 90
+
+
 def test_x0_may_be_a_list_of_dicts():
     space = jaxga.spaces.Real(0, 9, like={"a": 0.0, "b": np.zeros(2)})
     batch = read_x0([{"a": 1, "b": [2, 3]}, {"a": 4, "b": [5, 6]}], space)

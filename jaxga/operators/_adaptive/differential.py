@@ -87,7 +87,7 @@ class DifferentialCrossover(AbstractCrossover):
         members, own = members_of(context), parents[0]
         (families, genes), size = own.shape, members.size
         # One draw, since each compiles to a large kernel. `adapt` draws its first rows again.
-        words = _random.words(key, (_CONTROL_WORDS + _PICK_WORDS + genes, families))[0]
+        words = _random.bits(key, (_CONTROL_WORDS + _PICK_WORDS + genes, families))
         words, picks, tosses = lax.split(words, (_CONTROL_WORDS, _PICK_WORDS, genes))
         controls = self._controls(words, context)
 
@@ -112,7 +112,7 @@ class DifferentialCrossover(AbstractCrossover):
         return jnp.where(inside == child, child, own + (inside - own) / 2)[None]
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Successes:
-        words = _random.words(key, (_CONTROL_WORDS, children.size))[0]
+        words = _random.bits(key, (_CONTROL_WORDS, children.size))
         memory, controls = memory_of(self, context), self._controls(words, context)
         parents = members_of(context).take(context.own_parents(children.size))
         won = children.better_than(parents)

@@ -45,21 +45,20 @@ class SBX(AbstractCrossover):
             context.rate(setting, first.dtype) for setting in (self.eta, self.rate, self.gene_rate)
         )
         exponent += 1
-        gene_draws, pair_draws = jnp.split(
-            _random.uniform(key, (first.size + len(first),), first.dtype), [first.size]
-        )
+        # The draws and the powers are taken over long rows, which vectorise whatever the genes.
+        rows = (1, first.size) if first.size % 2 else (2, first.size // 2)
+        draws = _random.uniform(key, rows, first.dtype)
 
         low, high = (
             jnp.where(first < second, first, second),
             jnp.where(first < second, second, first),
         )
         room = jnp.where(low - lower < upper - high, low - lower, upper - high)
-        closeness = ((high - low) / (high - low + 2 * room)).ravel()  # 1 / B
+        closeness = ((high - low) / (high - low + 2 * room)).reshape(rows)  # 1 / B
 
-        # The powers are taken over a flat array, which vectorises fully whatever the genes.
         # A draw that fell below the gene rate is uniform below it, so one number serves twice.
-        scaled = gene_draws * (1 / gene_rate) * (2 - power(closeness, exponent))
-        crosses = (gene_draws < gene_rate) & (closeness > 0) & (scaled < 2)
+        scaled = draws * (1 / gene_rate) * (2 - power(closeness, exponent))
+        crosses = (draws < gene_rate) & (closeness > 0) & (scaled < 2)
         scaled = once(jnp.where(crosses, scaled, 1))
         inward = scaled <= 1
         spread = power(
@@ -67,5 +66,5 @@ class SBX(AbstractCrossover):
         )
 
         stretch = once((spread - 1) / 2).reshape(first.shape)
-        stretch = jnp.where(pair_draws[:, None] < rate, stretch, 0)
+        stretch = jnp.where(_random.bernoulli(key, rate, (len(first), 1), stream=1), stretch, 0)
         return context.space.repair(parents + stretch[None] * (parents - parents[::-1]))

@@ -75,13 +75,13 @@ def _jump(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> A
     def one_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         genomes, start = carry
         # No two rounds start at the same gene, so each has a stream of its own.
-        units = _random.uniform(key, (2 * draws,), _unit_dtype(genomes), stream=_ROUNDS + start)
-        gaps = log1p(-units[:draws]) / jnp.log1p(-chance)
-        lands = (gaps < longest) & (chance > 0)
-        ends = start + cumsum(jnp.where(lands, gaps, longest - 1).astype(jnp.int32) + 1)
+        units = _random.uniform(key, (2, draws), _unit_dtype(genomes), stream=_ROUNDS + start)
+        gaps = log1p(-units[0]) / jnp.log1p(-chance)
+        gaps = once(jnp.where((gaps < longest) & (chance > 0), gaps, longest).astype(jnp.int32))
+        lands, ends = gaps < longest, start + cumsum(jnp.minimum(gaps + 1, longest))
         chosen = jnp.minimum(ends - 1, total - 1)
         rows, columns = lax.div(chosen, jnp.int32(genes)), lax.rem(chosen, jnp.int32(genes))
-        changed = change(units[draws:], once(genomes[rows, columns]), rows, columns)
+        changed = change(units[1], once(genomes[rows, columns]), rows, columns)
         targets = jnp.where(lands & (ends <= total), rows, members)
         genomes = genomes.at[targets, columns].set(changed.astype(genomes.dtype), mode="drop")
         return genomes, jnp.minimum(ends[-1], total)

@@ -34,7 +34,7 @@ def invert(orders: Orders) -> Orders:
 def distinct(key: PRNGKeyArray, count: int, shape: tuple[int, ...], limit: int) -> list[Array]:
     """`count` arrays that hold different numbers below `limit`, at most three; all orders are
     equally likely. If `limit` is too small for that, the last ones repeat."""
-    words = _random.words(key, (count, *shape))[0]
+    words = _random.bits(key, (count, *shape))
     drawn = [_random.to_index(words[0], limit)]
     for index in range(1, min(count, limit)):
         value = _random.to_index(words[index], limit - index)

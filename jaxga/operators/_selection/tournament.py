@@ -22,6 +22,6 @@ class Tournament(AbstractSelection):
     def __call__(
         self, key: PRNGKeyArray, population: Population, count: int, context: Context
     ) -> Int[Array, " count"]:
-        entrants = _random.to_index(_random.words(key, (self.size, count))[0], population.size)
+        entrants = _random.to_index(_random.bits(key, (self.size, count)), population.size)
         winners = _ordering.best_index(population.take(entrants))
         return jnp.take_along_axis(entrants, winners[None], axis=0)[0]
