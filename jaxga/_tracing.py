@@ -32,6 +32,10 @@ class Identity:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Identity) and self._identity == other._identity
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy of the value has another address.
+        return Identity, (self.value,)
+
     def __repr__(self) -> str:
         return getattr(self.value, "__name__", repr(self.value))
 
@@ -65,7 +69,15 @@ def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def under_jit() -> bool:
+    """Whether operations are being recorded, as they then are even on concrete values."""
+    return is_traced(jax.lax.neg(np.int32(0)))
+
+
 def is_data(leaf: Any) -> bool:
+    """Whether `compiled` traces a leaf: it does arrays of numbers, and floats."""
+    if isinstance(leaf, np.ndarray | np.generic) and leaf.dtype.kind in "OSUTMm":
+        return False
     return eqx.is_array(leaf) or isinstance(leaf, float | jax.ShapeDtypeStruct)
 
 

@@ -113,6 +113,8 @@ class AbstractAlgorithm(Configured):
             raise ValueError(
                 "state: no candidates await values. Pass the state that init or ask returned."
             )
+        if isinstance(values, list | tuple) and any(value is None for value in values):
+            raise TypeError("values holds None. Pass NaN for an evaluation that failed.")
         violation = None if violation is None else jnp.asarray(violation, float)
         objective = objective if self._refines else None
         return _tell(self, state, jnp.asarray(values, float), violation, x, aux, objective)

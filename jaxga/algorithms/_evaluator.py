@@ -97,7 +97,7 @@ class Evaluator(eqx.Module):
         if members.size == 1:
             # Unbatched, the solver's branches stay branches.
             solved = jax.tree.map(lambda leaf: leaf[None], solve(members.take(0).genomes))
-        elif _host.in_use.is_set() and _host.calls_host(self.evaluate, members.genomes):
+        elif _host.calls_host(self.evaluate, members.genomes):
             # A vmap would go on calling a black box for the members that have finished.
             solved = jax.lax.map(solve, members.genomes)
         else:

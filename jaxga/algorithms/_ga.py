@@ -136,6 +136,8 @@ def _slot_keys(key: PRNGKeyArray) -> _Slots:
 
 
 def _contexts(context: Context, search: Search, parents: Array | None) -> _Slots:
+    if not isinstance(search.memory, _Slots):
+        raise ValueError("state comes from another algorithm. Pass the algorithm of that run.")
     context = context.replace(population=search.population, parents=parents)
     return _Slots(*(context.replace(memory=memory) for memory in search.memory))
 

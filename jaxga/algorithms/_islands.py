@@ -145,7 +145,7 @@ class Islands(AbstractAlgorithm):
 
         common = evaluator, allowance // self.count, context
         # A vmap would go on calling a black box for the islands that have finished.
-        in_turn = _host.in_use.is_set() and _host.calls_host(evaluator.evaluate, children.genomes)
+        in_turn = _host.calls_host(evaluator.evaluate, children.genomes)
         children, (nfev, njev, best) = self._map(
             improve, evaluator.key, common, self._divide(children), in_turn=in_turn
         )

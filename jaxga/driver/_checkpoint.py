@@ -1,9 +1,7 @@
 """A run as named arrays, and back. The names are format 1, which docs/long-runs.md lists."""
 
-import dataclasses
 import os
 import pathlib
-import warnings
 from typing import Any
 
 import jax
@@ -12,10 +10,9 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jaxtyping import Array, PyTree
 
-from jaxga import _random
 from jaxga._population import Population
 from jaxga._tracing import compiled
-from jaxga.algorithms import AbstractAlgorithm, State
+from jaxga.algorithms import State
 from jaxga.algorithms._state import Search
 from jaxga.driver import _engine
 from jaxga.driver._archive import Arrays, Header, read_archive, refusal, write_archive
@@ -72,9 +69,9 @@ class Checkpoint:
             lambda row: jax.ShapeDtypeStruct((int(generation) + 1, *row.shape[1:]), row.dtype),
             entry,
         )
-        templates = _parts(carry.state, history)
-        memory = templates.pop("memory")
-        parts = {name: self._fill(name, part) for name, part in templates.items()}
+        parts = {
+            name: self._fill(name, part) for name, part in _parts(carry.state, history).items()
+        }
         self._check_space(plan.space, parts["best"].genomes)
         if not np.array_equal(parts["key"], key):
             raise refusal(self.path, "was started with another key", "Pass the key of that run")
@@ -85,13 +82,12 @@ class Checkpoint:
             njev=parts["njev"],
             _key=parts["key"],
             _budget=plan.run.budget,
-            _search=Search(parts["population"], None),
+            _search=Search(parts["population"], parts["memory"]),
             _champion=parts["best"],
             _record=Record(parts["history"], self._rules(plan, carry.memories), None, None),
         )
-        memory = self._memory(memory, plan.run.algorithm, state)
         self._arrays = {}
-        return state._replace(_search=Search(parts["population"], memory))
+        return state
 
     def _check_header(self, stored: Header, present: Header) -> None:
         if stored.get("precision") != present["precision"]:
@@ -113,19 +109,6 @@ class Checkpoint:
             if not np.allclose(stored[name], value, rtol=slack, atol=0):
                 reason = f"comes from another space: {name} is {stored[name]} there, {value} here"
                 raise refusal(self.path, reason, _SAME_CALL)
-
-    def _memory(self, template: PyTree, algorithm: AbstractAlgorithm, state: State) -> PyTree:
-        """What the algorithm had learnt. Its layout is private, so it may not outlast a release."""
-        try:
-            return self._fill("memory", template)
-        except ValueError:
-            warnings.warn(
-                f"checkpoint: {self.path} holds the algorithm's adaptive state in another layout, "
-                "as after a change to jaxga or to an operator. The run goes on from the stored "
-                "population, and adapts afresh.",
-                stacklevel=1,
-            )
-        return _fresh_memory(algorithm, state._replace(_record=None))
 
     def _rules(self, plan: Plan, memories: tuple[PyTree, ...]) -> Any:
         """The stop rules' memories. Other rules than the stored ones start afresh."""
@@ -193,14 +176,6 @@ def _parts(state: State, history: History) -> dict[str, PyTree]:
         "memory": search.memory,
         "history": history,
     }
-
-
-@compiled
-def _fresh_memory(algorithm: AbstractAlgorithm, state: State) -> PyTree:
-    """The memory of a search that starts from the members of `state`."""
-    first = dataclasses.replace(state._flat_members(), traits=None)
-    key = _random.fold_in(state._keys()[1], -2)
-    return algorithm._begin(key, first, state._context()).memory
 
 
 @compiled

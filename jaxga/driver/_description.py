@@ -1,7 +1,7 @@
 """An algorithm or a space as plain values, to tell whether a checkpoint belongs to it.
 
-Only the settings that both sides have are compared, and no name that starts with an underscore, so
-a release may add an option or rearrange what is private without disowning earlier files.
+Only public names count, and only the settings that both sides have are compared, so a release may
+rearrange what is private or add an option without disowning the files of an earlier one.
 """
 
 import dataclasses
@@ -14,13 +14,6 @@ import numpy as np
 from jax.sharding import Mesh
 
 Description = dict[str, Any]
-
-# A setting, what earlier files hold for it, and what is written now with the same meaning. A class
-# that is renamed needs a line here, even one that no `__all__` lists.
-_RESPELT = [
-    ("initializer", "UniformSampling", "UniformInitializer"),
-    ("rate", None, 1.0),
-]
 
 
 def describe(value: Any, name: str) -> Description:
@@ -49,9 +42,7 @@ def describe(value: Any, name: str) -> Description:
 def first_difference(stored: Description, present: Description) -> str | None:
     """The first setting in which the two differ, in words."""
     for name, value in present.items():
-        if name not in stored or (name.rpartition(".")[2], stored[name], value) in _RESPELT:
-            continue
-        if not _agree(stored[name], value):
+        if name in stored and not _agree(stored[name], value):
             return f"{name} is {stored[name]} there and {value} here"
     return None
 

@@ -1,5 +1,6 @@
 """Running blocks of generations: from the host when called eagerly, else inside the program."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,26 +18,27 @@ from jaxga.driver._history import History
 from jaxga.driver._processes import to_host
 from jaxga.driver._watch import Watch
 
+Stage = tuple[Carry, History]
 
-def run_to_end(
-    run: Run, carry: Carry, past: History, generations: int, watch: Watch
-) -> tuple[Carry, History]:
+
+def run_to_end(run: Run, begin: Callable[[], Stage], generations: int, watch: Watch) -> Stage:
     """The end of the run and its whole history. `generations` is the most that the budget allows.
 
-    `past` has an entry for each generation up to the carry's; if shorter, its last is repeated.
+    `begin` gives the first carry, and an entry for each generation up to it; if they are too few,
+    the last is repeated. It is a function so that no caller keeps that population in memory.
     """
-    if not is_traced((run, carry, past)):
-        ended = _run_on_host(run, carry, past, watch)
-        if ended is not None:
-            return ended
+    carry, history, ended = _run_on_host(run, begin, watch)
+    if ended:
+        return carry, history
     watch.refuse()
-    return _run_traced(run, carry, past, generations)
+    return _run_traced(run, carry, history, generations)
 
 
-def _run_on_host(
-    run: Run, carry: Carry, past: History, watch: Watch
-) -> tuple[Carry, History] | None:
-    """None if an operator closes over a tracer, which only a call of the block reveals."""
+def _run_on_host(run: Run, begin: Callable[[], Stage], watch: Watch) -> tuple[Carry, History, bool]:
+    """The end of the run and True; or, if it turns out to be traced, its beginning and False."""
+    carry, past = begin()
+    if is_traced((run, carry, past)):
+        return carry, past, False
     generation = int(carry.state.generation)
     pieces = [padded(to_host(past), generation + 1, np)]
 
@@ -51,8 +53,9 @@ def _run_on_host(
             while (status := watch.verdict(carry, pieces[-1])) == Status.RUNNING:
                 with original_exceptions():
                     moved, entries = block(run, carry, carry.state.generation, watch.length)
+                    # Only a call reveals an operator that closes over a tracer.
                     if is_traced(moved):
-                        return None
+                        return carry, past, False
                     before, generation = generation, int(moved.state.generation)
                 pieces.append(padded(to_host(entries), generation - before, np))
                 carry = moved
@@ -60,11 +63,11 @@ def _run_on_host(
             status = Status.INTERRUPTED
         if int(carry.status) != status:
             carry = carry._replace(status=jnp.int32(status))
-    return carry, jax.device_put(history())
+    return carry, jax.device_put(history()), True
 
 
 @compiled
-def _run_traced(run: Run, carry: Carry, past: History, generations: int) -> tuple[Carry, History]:
+def _run_traced(run: Run, carry: Carry, past: History, generations: int) -> Stage:
     count = max(generations + 1, len(past.best))
     needed = 2 * count * tree_bytes(past) // len(past.best)
     check_memory(f"generations: a history of {count:,} entries", needed, run.memory_limit)

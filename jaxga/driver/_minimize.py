@@ -72,7 +72,8 @@ def minimize(
         algorithm: By default the library chooses, for the space and the budget.
         ineq: Constraints `ineq(x, *args) <= 0`, a scalar or a vector.
         eq: Constraints `eq(x, *args) == 0`, likewise.
-        constraints: SciPy's `LinearConstraint` and `NonlinearConstraint`, one or several.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts, one or
+            several. They do not get `args`.
         eq_tolerance: An equality holds where its absolute value is at most this.
         integrality: As in SciPy, a flag for each variable of a real space. Those marked take only
             whole numbers, though `x` stays one vector of floats.
@@ -83,7 +84,7 @@ def minimize(
             2,000,000, or enough for 100 generations if that is more.
         stop: One or more of `jaxga.stop`, or functions of the `State`. Any one ends the run.
         polish: Finish with a local search from the best point: True, False or one of
-            `jaxga.refine`. By default, on if the library chose the algorithm.
+            `jaxga.refine`. By default, on if the library chose the algorithm and `with_key` is off.
         x0: Members of the first population. Of more than it holds, the best are kept.
         resume: An earlier `result.state` to go on from. It brings its own key and population, so
             `key` and `x0` have no effect.
@@ -121,7 +122,10 @@ def with_arguments_of(
     def decorate(function: Callable[..., Result]) -> Callable[_Arguments, Result]:
         @functools.wraps(function)
         def call(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> Result:
-            bound = signature.bind(*args, **keywords)
+            try:
+                bound = signature.bind(*args, **keywords)
+            except TypeError as error:
+                raise TypeError(f"{function.__name__}() {error}") from None
             bound.apply_defaults()
             return function(**bound.arguments)
 
@@ -157,19 +161,21 @@ def execute(plan: Plan, key: Array, resume: State | None, watch: Watch) -> Resul
     """One run: its start, its generations and its finish."""
     if is_traced((plan, resume)):
         plan, resume = constant((plan, resume))
-    run = plan.run
-    if resume is None:
-        warm_up(run, key, plan.space, plan.given, plan.maximize)
-        carry, past = _engine.start(run, key, plan.space, plan.given, plan.maximize)
-    else:
-        record: Record | None = resume._record
-        memories = None if record is None else record.memories
-        carry, past = _engine.take_up(run, resume._replace(_record=None), memories)
-        past = past if record is None else _same_entries(record.history, past)
-    carry, history = run_to_end(run, carry, past, plan.generations, watch)
-    result = _finish(run, carry)
+    begin = functools.partial(_begin, plan, key, resume)
+    carry, history = run_to_end(plan.run, begin, plan.generations, watch)
+    result = _finish(plan.run, carry)
     record = Record(history, carry.memories, plan.chosen, plan.chosen_for)
     return dataclasses.replace(result, state=result.state._replace(_record=record))
+
+
+def _begin(plan: Plan, key: Array, resume: State | None) -> tuple[_engine.Carry, History]:
+    if resume is None:
+        warm_up(plan.run, key, plan.space, plan.given, plan.maximize)
+        return _engine.start(plan.run, key, plan.space, plan.given, plan.maximize)
+    record: Record | None = resume._record
+    memories = None if record is None else record.memories
+    carry, past = _engine.take_up(plan.run, resume._replace(_record=None), memories)
+    return carry, past if record is None else _same_entries(record.history, past)
 
 
 def _finish(run: _engine.Run, carry: _engine.Carry) -> Result:

@@ -168,7 +168,7 @@ def _read_space(space: Any, resume: Any, maximize: bool) -> AbstractSpace:
     if not isinstance(resume, State) or resume._search is None or resume._pending is not None:
         raise TypeError(
             f"resume is a {type(resume).__name__} that cannot be continued. Pass result.state, "
-            "or a state that tell returned."
+            "or a state that tell returned; for a file, pass checkpoint=."
         )
     if np.ndim(resume.generation) != 0:
         raise ValueError("resume holds several runs. Pick one, or continue them under jax.vmap.")

@@ -137,8 +137,8 @@ def _replicate(
     if values.ndim > 1:
         if maximize:
             raise ValueError("maximize is True, but fun has several objectives. Negate them.")
-        arguments = for_several_objectives(arguments | {"stop": stop})
-        del arguments["stop"]
+        arguments = for_several_objectives(arguments | {"stop": stop, "resume": first})
+        del arguments["stop"], arguments["resume"]
         plan = make_plan(**arguments, rules=rules, resume=first)
 
     def alone(index: int) -> Result:

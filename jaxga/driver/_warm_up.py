@@ -1,14 +1,14 @@
 """Compiling a new run's three programs side by side, since XLA gives each a single core."""
 
 import concurrent.futures
-import contextlib
+import itertools
 import weakref
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxga._tracing import is_traced, program_for
+from jaxga._tracing import is_traced, program_for, under_jit
 from jaxga.driver import _engine
 
 _met: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -18,7 +18,7 @@ def warm_up(run: _engine.Run, *arguments: Any) -> None:
     """Fill JAX's caches for the eager run that `start(run, *arguments)` begins."""
     start, data = program_for(_engine.start, run, *arguments)
     # With several devices the later programs depend on where the first leaves its results.
-    if start in _met or is_traced(data) or jax.device_count() > 1:
+    if start in _met or is_traced(data) or under_jit() or jax.device_count() > 1:
         return
     _met.add(start)
     first = start.trace(data)
@@ -27,12 +27,11 @@ def warm_up(run: _engine.Run, *arguments: Any) -> None:
         program_for(_engine.block, run, carry, carry.state.generation, np.int32(1)),
         program_for(_engine.finish, run, carry),
     ]
-    # A function that closes over a tracer cannot be lowered alone. The run itself copes with that,
-    # and raises any true error again.
-    with concurrent.futures.ThreadPoolExecutor(3) as threads, contextlib.suppress(Exception):
-        threads.submit(first.lower().compile)
-        for program, data in later:
-            threads.submit(program.lower(data).compile)
+    with concurrent.futures.ThreadPoolExecutor(3) as threads:
+        for traced in itertools.chain([first], (program.trace(data) for program, data in later)):
+            # A function that closes over a tracer cannot be lowered alone.
+            if not is_traced(traced.jaxpr.consts):
+                threads.submit(traced.lower().compile)
 
 
 def _unplaced(result: Any) -> jax.ShapeDtypeStruct:

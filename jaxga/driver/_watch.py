@@ -9,11 +9,10 @@ from typing import Any, Self
 
 import jax
 import numpy as np
-from jax import lax
 from jaxtyping import PyTree
 
 from jaxga._status import Status
-from jaxga._tracing import is_traced
+from jaxga._tracing import is_traced, under_jit
 from jaxga.algorithms import State
 from jaxga.driver._engine import BLOCK_LENGTH, Carry, Run
 from jaxga.driver._history import History
@@ -70,8 +69,7 @@ class Watch:
 
     def refuse_trace(self, inputs: PyTree) -> None:
         """Raise if Python is needed, but the run is being traced."""
-        # Under `jit` every operation gives a tracer, even if the inputs are all concrete.
-        if self.names and is_traced((inputs, lax.neg(np.int32(0)))):
+        if self.names and (is_traced(inputs) or under_jit()):
             self.refuse()
 
     def refuse(self) -> None:

@@ -5,12 +5,17 @@ warm runs take turns, so that a change in the machine's load falls on all of the
 """
 
 import concurrent.futures
+import ctypes
 import dataclasses
+import gc
+import math
 import multiprocessing
-import resource
+import platform
+import re
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 Run = Callable[[], float]
 """One whole run; returns its final best value."""
@@ -27,7 +32,7 @@ class Timing:
     first_seconds: float
     warm_seconds: list[float]
     best: float
-    peak_bytes: int = 0
+    peak_bytes: float = 0
 
     @property
     def seconds(self) -> float:
@@ -50,13 +55,25 @@ def _time() -> tuple[float, float]:
     return time.perf_counter() - started, best
 
 
-def _peak_bytes() -> int:
+def _peak_bytes() -> float:
+    """The most memory that a warm run takes, above that of the runtime and the compiled program."""
     if "jax" in sys.modules:
         statistics = sys.modules["jax"].local_devices()[0].memory_stats() or {}
         if "peak_bytes_in_use" in statistics:
             return statistics["peak_bytes_in_use"]
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    if platform.libc_ver()[0] != "glibc":
+        return math.nan
+
+    def high_water_mark() -> int:
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+    # Freed memory goes back to the system, so that the run cannot reuse it unseen.
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")  # Resets the mark.
+    before = high_water_mark()
+    _run()
+    return high_water_mark() - before
 
 
 def race(contenders: dict[str, Callable[[], Run]]) -> dict[str, Timing]:
@@ -91,6 +108,6 @@ def report(title: str, generations: int, timings: dict[str, Timing]) -> None:
     for name, timing in timings.items():
         print(
             f"{name:18}{timing.seconds / generations * 1e6:14,.1f}{timing.seconds / ours:9.2f}"
-            f"{timing.compile_seconds:11.2f}{timing.peak_bytes / 1e6:9.0f}{timing.best:12.5g}",
+            f"{timing.compile_seconds:11.2f}{timing.peak_bytes / 1e6:9.1f}{timing.best:12.5g}",
             flush=True,
         )

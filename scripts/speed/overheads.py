@@ -1,8 +1,10 @@
 """What islands, each operator and the import cost."""
 
 import functools
+import os
 import subprocess
 import sys
+import tempfile
 import time
 
 from speed.harness import race, report
@@ -36,11 +38,17 @@ def _quickest(function, times):
 
 def importing():
     program = (
-        "import time, equinox, jax, jaxtyping, optax; started = time.perf_counter(); "
-        "import jaxga; print(time.perf_counter() - started)"
+        "import time, equinox, jax, jaxtyping, optax; started = time.perf_counter(); {}; "
+        "print(time.perf_counter() - started)"
     )
-    seconds = min(float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(5))
-    print(f"\nimport jaxga, after its dependencies: {seconds:.2f} s")
+    print("\nseconds to import, after the dependencies")
+    # The first import leaves bytecode, which an installed package has from the start.
+    with tempfile.TemporaryDirectory() as folder:
+        settings = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        for statement in ("import jaxga", "from jaxga import *"):
+            command = [sys.executable, "-c", program.format(statement)]
+            seconds = min(float(subprocess.check_output(command, env=settings)) for _ in range(6))
+            print(f"{statement:22}{seconds:6.3f}")
 
 
 def _operator_seconds(operator):

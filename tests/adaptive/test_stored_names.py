@@ -1,4 +1,4 @@
-"""Private names that checkpoints hold. After a rename, earlier files no longer resume exactly."""
+"""Private names that checkpoints hold. Renaming one needs a migration of the earlier files."""
 
 import jax
 

@@ -1,3 +1,5 @@
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -52,6 +54,20 @@ def test_samplers_follow_their_distributions(precision):
     assert stats.chisquare(np.bincount(integers, minlength=7)).pvalue > 1e-3
     counts = np.unique(orders, axis=0, return_counts=True)[1]
     assert len(counts) == 6
+    assert stats.chisquare(counts).pvalue > 1e-3
+
+
+def test_the_two_halves_of_a_draw_are_independent_and_uniform():
+    first, second = np.asarray(_random.uniform(KEY, (2, 20_000)))
+    assert stats.chisquare(np.histogram2d(first, second, 8, [[0, 1]] * 2)[0].ravel()).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("shuffle", [_random._shuffled_by_swaps, _random._shuffled_by_sorting])
+def test_each_platforms_shuffle_is_uniform_within_runs(shuffle):
+    starts = jnp.tile(jnp.array([0, 0, 2, 3, 3, 3]), (6000, 1))
+    orders, counts = np.unique(jax.jit(shuffle)(KEY, 0, starts), axis=0, return_counts=True)
+    halves = itertools.permutations([0, 1]), itertools.permutations([3, 4, 5])
+    assert orders.tolist() == [[*left, 2, *right] for left, right in itertools.product(*halves)]
     assert stats.chisquare(counts).pvalue > 1e-3
 
 

@@ -127,6 +127,8 @@ def test_a_state_resumes_only_its_own_kind_of_run():
     state = run().state
     with pytest.raises(ValueError, match="resume comes from another space"):
         run(resume=state, space=[(0, 1)] * 2)
+    with pytest.raises(TypeError, match=r"maximize\(\) got an unexpected keyword argument 'seed'"):
+        jaxga.maximize(sphere, BOX, key=0, seed=1)
     with pytest.raises(ValueError, match="resume is a state of minimize"):
         jaxga.maximize(sphere, BOX, key=0, resume=state)
     with pytest.raises(ValueError, match="resume comes from an algorithm with 20 members"):
@@ -141,7 +143,11 @@ def test_ask_and_tell_out_of_turn():
         GA.tell(state, jnp.zeros(3))
     with pytest.raises(ValueError, match=r"violation has shape \(20, 2\)"):
         GA.tell(state, jnp.zeros(20), jnp.zeros((20, 2)))
+    with pytest.raises(TypeError, match="values holds None"):
+        GA.tell(state, [None] * 20)
     state = GA.tell(state, jnp.zeros(20))
+    with pytest.raises(ValueError, match="state comes from another algorithm"):
+        GA.ask(state._replace(_search=state._search._replace(memory=(state.nfev,) * 5)))
     with pytest.raises(ValueError, match="no candidates await values"):
         GA.tell(state, jnp.zeros(20))
     memetic = jaxga.Memetic(GA)

@@ -1,3 +1,5 @@
+import copy
+import functools
 import gc
 import pickle
 import re
@@ -13,6 +15,7 @@ import pytest
 import jaxga
 from jaxga import _tracing
 from jaxga import operators as ops
+from jaxga._tracing import Identity
 from tests.driver.support import BOX, GA, Witness, assert_same, run, sphere
 
 
@@ -129,6 +132,12 @@ def test_a_state_can_be_pickled():
     assert_same(run(resume=state), run())
 
 
+def test_a_copy_of_a_function_is_not_mistaken_for_the_original():
+    original = Identity(functools.partial(sphere))
+    assert copy.deepcopy(original) != original
+    assert copy.copy(original) == original
+
+
 def test_new_keys_data_bounds_rates_and_budgets_never_recompile():
     traces, compilations = [], []
 
@@ -186,11 +195,19 @@ def test_an_objective_that_closes_over_a_tracer_leaks_nothing():
         assert jax.eval_shape(best, 1.0).shape == (2,)
 
 
+def test_an_objective_may_close_over_a_vmapped_value():
+    def best(centre):
+        call = {"key": np.zeros(2, np.uint32), "algorithm": GA, "generations": 0}
+        return jaxga.minimize(lambda x: centre + 0 * x[0], BOX, **call).fun
+
+    np.testing.assert_array_equal(jax.vmap(best)(jnp.arange(2.0)), [0, 1])
+
+
 def test_importing_touches_neither_configuration_nor_device():
     program = """
 import jax
 before = dict(jax.config.values)
-import jaxga
+from jaxga import *
 assert {name: jax.config.values[name] for name in before} == before
 # This is refused once a backend has started, as making any array would start one.
 jax.config.update("jax_num_cpu_devices", 3)

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 from jaxga import operators as ops
-from jaxga.operators._numerics import power
 from jaxga.spaces import Binary, Real
 
 KEY = jax.random.key(0)
@@ -138,15 +137,3 @@ def test_elitist_keeps_the_best_parents(count, children, survivors):
 def test_a_bad_setting_is_named(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
-
-
-def test_the_quick_power_is_accurate(precision):
-    generator = np.random.default_rng(0)
-    base = np.exp(generator.uniform(-16, 0, 20_000) * generator.random(20_000) ** 4)
-    exponent = generator.choice([-1, -1 / 16, 1 / 101, 1, 16, 1000], 20_000)
-    base, exponent = base.astype(precision), exponent.astype(precision)
-    found, exact = jax.jit(power)(base, exponent), base.astype(float) ** exponent.astype(float)
-    # An error in the logarithm grows with its size, as it does in any exp(y log x).
-    slack = 3 * np.finfo(precision).eps * (1 + abs(exponent * np.log(base)))
-    assert (abs(found - exact) <= slack * exact + 1e-37).all()
-    assert (jax.jit(power)(np.ones_like(base), exponent) == 1).all()

@@ -51,9 +51,9 @@ def describe_class(name, kind):
         yield from (f"{name}.{field}" for field in fields if field[0] != "_")
     seen = set()
     for base in kind.__mro__[:-1]:
-        for member in filter(lambda member: member[0] != "_", vars(base)):
+        for member in filter(lambda member: member[0] != "_" or member == "__call__", vars(base)):
             # A method is listed with the first public class that has it.
-            owners = [each for each in kind.__mro__[1:] if hasattr(each, member)]
+            owners = [each for each in kind.__mro__[1:] if member in dir(each)]
             if member in seen or any(is_public(owner) for owner in owners):
                 continue
             seen.add(member)

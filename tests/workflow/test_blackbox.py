@@ -141,6 +141,12 @@ def test_only_the_points_that_fail_rank_last(batched):
     np.testing.assert_array_equal(values, [0, np.nan, 4])
 
 
+def test_args_may_hold_text():
+    box = blackbox(lambda x, names: float(len(names[0])))
+    result = jaxga.minimize(box, BOX, key=0, args=(np.array(["abc"]),), algorithm=GA, generations=0)
+    assert result.fun == 3
+
+
 def test_keys_arrive_as_seeds_for_numpy():
     def draw(x, *, key):
         return np.random.default_rng(key).integers(1000)

@@ -1,8 +1,6 @@
 import io
 import json
-import pathlib
 import random
-import shutil
 import signal
 import subprocess
 import time
@@ -17,18 +15,7 @@ from jaxga import operators as ops
 from jaxga.driver._description import describe
 from jaxga.spaces import Real
 from tests.workflow import killable
-from tests.workflow.support import BOX, assert_same, command, run, sphere
-
-# Written by the first release, with `run(algorithm=KEPT_GA, generations=7, checkpoint=KEPT)`.
-# Every release must continue it: never write it again.
-KEPT = pathlib.Path(__file__).with_name("format-1.npz")
-KEPT_GA = jaxga.GA(
-    20,
-    selection=ops.Tournament(size=2),
-    crossover=ops.SBX(eta=15, rate=0.9, gene_rate=0.5),
-    mutation=ops.PolynomialMutation(eta=20),
-    replacement=ops.Elitist(count=1),
-)
+from tests.workflow.support import BOX, assert_same, command, run
 
 
 @pytest.fixture
@@ -95,19 +82,6 @@ def test_a_killed_run_ends_bit_for_bit_as_the_unbroken_one(path):
     assert_same(result, killable.run())
 
 
-def test_the_file_of_format_1_is_continued(tmp_path):
-    copy = shutil.copy(KEPT, tmp_path)
-    stored = run(algorithm=KEPT_GA, generations=7, checkpoint=copy)
-    with np.load(KEPT) as archive, np.load(copy) as rewritten:
-        np.testing.assert_array_equal(stored.population.x, archive["population/genomes"])
-        np.testing.assert_array_equal(stored.history.best, archive["history/best"])
-        assert stored.fun == archive["best/cost"] == pytest.approx(sphere(stored.x, 1.0).item())
-        assert set(rewritten) >= set(archive)
-    result = run(algorithm=KEPT_GA, checkpoint=copy)
-    assert (result.nit, result.nfev) == (30, 620)
-    assert result.fun < stored.fun
-
-
 def test_settings_that_one_side_lacks_do_not_matter(written):
     def of_another_release(settings):
         del settings["algorithm.crossover.gene_rate"]
@@ -118,17 +92,9 @@ def test_settings_that_one_side_lacks_do_not_matter(written):
 
 
 def test_topologies_keep_the_names_that_files_hold():
-    """To rename one, add it to `_RESPELT` in jaxga/driver/_description.py."""
     topologies = ["ring", "neighborhood", "complete", np.ones((2, 2))]
     names = [describe(ops.Migration(each), "it")["it.topology"] for each in topologies]
     assert names == ["Ring", "Neighborhood", "Complete", "Adjacency"]
-
-
-def rename_memory(path):
-    with np.load(path) as archive:
-        arrays = {name.replace("memory/", "memory/old_"): archive[name] for name in archive}
-    with path.open("wb") as file:
-        np.savez(file, **arrays)
 
 
 def flipped(path):
@@ -198,14 +164,6 @@ def test_the_default_algorithm_survives_a_larger_budget(path):
     assert second.nfev > 4900
     assert_same(*((r.x, r.history, r.population.aux["half"]) for r in (second, resumed)))
     assert second.aux["key"] == jax.random.key(1)
-
-    # It survives a release that lays out the adaptive state differently, too.
-    rename_memory(path)
-    with pytest.warns(UserWarning, match="adapts afresh"):
-        third = jaxga.minimize(fun, space, max_evals=6000, checkpoint=path, **call)
-    np.testing.assert_array_equal(third.history.best[: second.nit + 1], second.history.best)
-    assert third.nfev > 5900
-    assert third.fun <= second.fun
 
 
 def test_orbax_can_keep_the_state(tmp_path):

@@ -106,5 +106,5 @@ def test_mistakes_are_named(call, message):
 
 def test_importing_jaxga_leaves_the_slow_imports_for_later():
     slow = {"matplotlib", "optax", "scipy.optimize", "scipy.stats", "tqdm"}
-    check = f"import jaxga.plot, jaxga.refine, sys; assert not {slow} & set(sys.modules)"
+    check = f"from jaxga import *; import sys; assert not {slow} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)

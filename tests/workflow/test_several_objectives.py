@@ -27,6 +27,14 @@ def test_a_black_box_is_checkpointed_and_replicated(tmp_path):
     assert_same(alone.history.best[-1], alone.fun.min(axis=0))
 
 
+def test_replicated_runs_are_resumed_with_their_own_space():
+    def resumed(state):
+        return jaxga.replicate(costs, key=0, runs=2, generations=2, resume=state).fun
+
+    first = jax.eval_shape(lambda: jaxga.replicate(costs, SPACE, key=0, runs=2, generations=1))
+    assert jax.eval_shape(resumed, first.state).shape == (2, 100, 2)
+
+
 def test_vectorised_runs_each_have_their_front():
     runs = jaxga.replicate(costs, SPACE, key=0, runs=3, **CALL)
     assert runs.fun.shape == (3, 12, 2)

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from jaxga import _random
 from jaxga._settings import Rate, option, probability
@@ -130,7 +130,8 @@ class PointOrderCrossover(AbstractPermutationCrossover):
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         _, families, genes = parents.shape
         if self.points == 1:
-            first, last = 1 + _random.integers(key, (1, families, 1), genes - 1), genes - 1
+            first = 1 + _random.integers(key, (1, families, 1), genes - 1)
+            last = jnp.full_like(first, genes - 1)
         else:
             first, last = _ends(key, parents)
         others, home = _homes(parents)

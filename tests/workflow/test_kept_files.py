@@ -1,0 +1,58 @@
+"""Checkpoints that a release wrote, which every later one must open whole. Never write them again.
+
+Each is what its call below left after 7 generations.
+"""
+
+import functools
+import pathlib
+import shutil
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxga
+from jaxga import operators as ops
+from jaxga import spaces
+from tests.workflow.support import run
+
+GA = jaxga.GA(
+    20,
+    selection=ops.Tournament(size=2),
+    crossover=ops.SBX(eta=15, rate=0.9, gene_rate=0.5),
+    mutation=ops.PolynomialMutation(eta=20),
+    replacement=ops.Elitist(count=1),
+)
+MIXED = {"size": spaces.Real(0, 1), "count": spaces.Integer(1, 9), "order": spaces.Permutation(4)}
+
+
+def mixed_cost(x):
+    return x["size"] + x["count"] + jnp.abs(jnp.diff(x["order"])).sum()
+
+
+CALLS = {
+    "format-1.npz": functools.partial(run, algorithm=GA),
+    "format-1-default.npz": functools.partial(run, algorithm=None, polish=False),
+    "format-1-mixed.npz": functools.partial(jaxga.minimize, mixed_cost, MIXED, key=0, polish=False),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_array_is_read_and_written_back(name, tmp_path):
+    kept = pathlib.Path(__file__).with_name(name)
+    copy = pathlib.Path(shutil.copy(kept, tmp_path))
+    copied = copy.stat().st_ino
+    result = CALLS[name](generations=7, checkpoint=copy)
+    assert copy.stat().st_ino != copied
+    with np.load(kept) as archive, np.load(copy) as rewritten:
+        for array in set(archive) - {"header"}:
+            np.testing.assert_allclose(rewritten[array], archive[array], rtol=1e-6, err_msg=array)
+        np.testing.assert_array_equal(result.history.best, archive["history/best"])
+        assert result.fun == archive["best/cost"]
+
+
+def test_a_kept_file_is_continued(tmp_path):
+    copy = shutil.copy(pathlib.Path(__file__).with_name("format-1.npz"), tmp_path)
+    result = CALLS["format-1.npz"](generations=100, checkpoint=copy)
+    assert (result.nit, result.nfev) == (100, 2020)
+    assert result.fun < result.history.best[7]
