@@ -54,9 +54,13 @@ def sums(*terms: Array, axis: int = 0) -> tuple[Array, ...]:
     """Each of `terms` summed along `axis`, in one kernel that also computes them.
 
     XLA writes the terms of a plain sum to memory, and adds them in a tree of kernels. It leaves a
-    joint sum whole, so a lone term gets an idle companion.
+    joint sum whole, so a lone term is summed beside zeros.
     """
     terms = tuple(term.astype(jnp.int32) if term.dtype == bool else term for term in terms)
-    joint = terms if len(terms) > 1 else (*terms, jnp.zeros(terms[0].shape, jnp.int32))
-    zeros = tuple(np.zeros((), term.dtype) for term in joint)
-    return lax.reduce(joint, zeros, lambda a, b: tuple(map(lax.add, a, b)), (axis,))[: len(terms)]
+    axis %= terms[0].ndim
+    if len(terms) == 1:
+        nothing = hidden_one(lax.broadcasted_iota(jnp.int32, terms[0].shape, axis)) - 1
+        total, zero = sums(*terms, nothing, axis=axis)
+        return (total + zero.astype(total.dtype),)
+    zeros = tuple(np.zeros((), term.dtype) for term in terms)
+    return lax.reduce(terms, zeros, lambda a, b: tuple(map(lax.add, a, b)), (axis,))

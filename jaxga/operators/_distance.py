@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxga._fusion import sums
 from jaxga._population import Genomes
 from jaxga.spaces import AbstractSpace, Mixed
 
@@ -22,8 +23,8 @@ def _squares(first: Genomes, second: Genomes, space: AbstractSpace) -> Float[Arr
         parts = [_squares(first[name], second[name], part) for name, part in space.parts.items()]
         return sum(parts[1:], parts[0])
     if space.kind in ("choice", "permutation"):
-        return jnp.sum(first != second, axis=-1, dtype=float)
+        return sums(first != second, axis=-1)[0].astype(float)
     lower, upper = space.bounds
     width = jnp.where(upper > lower, upper - lower, 1).astype(float)
     gaps = (first - second).astype(float)
-    return jnp.sum((gaps / jax.lax.broadcast_to_rank(width, gaps.ndim)) ** 2, axis=-1)
+    return sums((gaps * jax.lax.broadcast_to_rank(1 / width, gaps.ndim)) ** 2, axis=-1)[0]

@@ -2,7 +2,8 @@
 
 XLA's logarithms and exponentials spend most of their time on special cases, or do not vectorise.
 These are for finite arguments and results. In float32 they are polynomials with no division, so
-that a chain of them is one kernel.
+that a chain of them is one kernel. None ends by multiplying with a constant, which XLA would merge
+with a constant rate, and so round differently than with a traced one.
 """
 
 import math
@@ -16,6 +17,7 @@ from jaxtyping import Array, Float, Float32, Int32, Shaped
 
 _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = 0x3F3504F3
+_LN2 = math.log(2)
 _BLOCK = 16
 
 
@@ -24,7 +26,7 @@ def power(base: Float[Array, "..."], exponent: Float[Array, "..."]) -> Float[Arr
     """`base ** exponent`, for a positive base."""
     if base.dtype != jnp.float32:
         return jnp.exp(exponent * jnp.log(base))
-    scale, excess = _exp2(exponent * _log2(*_split(base)))
+    scale, excess = _exp(exponent * _log(*_split(base)))
     return scale * (1 + excess)
 
 
@@ -34,7 +36,7 @@ def log1p(x: Float[Array, "..."]) -> Float[Array, "..."]:
     if x.dtype != jnp.float32:
         return jnp.log1p(x)
     whole, excess = _split(1 + x)
-    return math.log(2) * _log2(whole, jnp.where(whole == 0, x, excess))
+    return _log(whole, jnp.where(whole == 0, x, excess))
 
 
 @jax.jit
@@ -42,7 +44,7 @@ def expm1(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """`exp(x) - 1`."""
     if x.dtype != jnp.float32:
         return jnp.expm1(x)
-    scale, excess = _exp2(x * (1 / math.log(2)))
+    scale, excess = _exp(x)
     return scale * excess + (scale - 1)
 
 
@@ -53,17 +55,17 @@ def _split(x: Float32[Array, "..."]) -> tuple[Array, Array]:
     return whole, (bits - (whole << _MANTISSA_BITS)).view(jnp.float32) - 1
 
 
-def _log2(whole: Array, excess: Array) -> Float32[Array, "..."]:
+def _log(whole: Array, excess: Array) -> Float32[Array, "..."]:
     domain = (math.sqrt(0.5) - 1, math.sqrt(2) - 1)
-    return whole.astype(jnp.float32) + _fitted(lambda x: np.log2(1 + x), domain, 9, excess)
+    return whole.astype(jnp.float32) * _LN2 + _fitted(np.log1p, domain, 9, excess)
 
 
-def _exp2(x: Float32[Array, "..."]) -> tuple[Array, Array]:
-    """2^x as `scale (1 + excess)`, where the scale is a whole power of 2."""
-    x = jnp.where(x > -125, x, -125)
-    whole = lax.floor(x + 0.5)
+def _exp(x: Float32[Array, "..."]) -> tuple[Array, Array]:
+    """e^x as `scale (1 + excess)`, where the scale is a whole power of 2."""
+    x = jnp.where(x > -86, x, -86)
+    whole = lax.floor(x * (1 / _LN2) + 0.5)
     scale = ((whole.astype(jnp.int32) + 127) << _MANTISSA_BITS).view(jnp.float32)
-    return scale, _fitted(lambda x: 2**x - 1, (-0.5, 0.5), 6, x - whole)
+    return scale, _fitted(np.expm1, (-_LN2 / 2, _LN2 / 2), 6, x - whole * _LN2)
 
 
 def _fitted(

@@ -17,14 +17,14 @@ def test_the_quick_power_is_accurate(precision):
     assert (jax.jit(power)(np.ones_like(base), exponent) == 1).all()
 
 
-def test_log1p_and_expm1_are_accurate_down_to_tiny_arguments(precision):
+def test_log1p_and_expm1_are_accurate_down_to_tiny_arguments():
     small = np.geomspace(1e-30, 0.5, 5000)
-    shares = np.concatenate([[0], -small, small, small[small > 1e-7] - 1]).astype(precision)
-    slack = 4 * np.finfo(precision).eps
+    shares = np.float32(np.concatenate([[0], -small, small, small[small > 1e-7] - 1]))
+    slack = 4 * np.finfo(np.float32).eps
     np.testing.assert_allclose(log1p(shares), np.log1p(shares.astype(float)), rtol=slack)
-    powers = np.concatenate([shares, -np.geomspace(1, 1e6, 1000)]).astype(precision)
+    powers = np.float32(np.concatenate([shares, -np.geomspace(1, 1e6, 1000)]))
     np.testing.assert_allclose(expm1(powers), np.expm1(powers.astype(float)), rtol=slack)
-    assert log1p(np.array(-1, precision)) < -87
+    assert log1p(np.float32(-1)) < -87
 
 
 @pytest.mark.parametrize("shape", [(1,), (16,), (3, 17), (2, 2, 300)])

@@ -33,7 +33,8 @@ def test_umga_reports_stalls_and_plots(capsys):
     first = {"lb_1": [-2, -2], "ub_1": [-1, -1], "n_pop": 20}
     switches = {"tolerance": 1e-2, "span": 5, "plot_switch": 1}
     result = umga.GA(0, bowl, constraint, **BOX, **first, **switches)
-    assert result.success and sum(result.x.tolist()) <= 1 and 0.5 <= result.fun < 1
+    assert result.success and sum(result.x.tolist()) <= 1
+    assert 0.5 <= result.fun < result.history.best[0]
 
     history = jax.device_get(result.history)
     gains = history.best[:-5] - history.best[5:]

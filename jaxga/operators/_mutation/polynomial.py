@@ -49,8 +49,8 @@ class PolynomialMutation(AbstractMutation):
             below = values - low < high - values if self.symmetric else unit <= 0.5
             room = jnp.where(below, values - low, high - values) / jnp.where(width > 0, width, 1)
             # The formula, rearranged to keep its precision for short steps and near a bound.
-            reach = jnp.abs(2 * unit - 1) * expm1(exponent * log1p(-room))
-            step = -expm1(log1p(reach) / exponent) * width
+            reach = jnp.abs(2 * unit - 1) * expm1(exponent * log1p(-jnp.minimum(room, 1)))
+            step = -expm1(log1p(reach) * (1 / exponent)) * width
             return jnp.clip(jnp.where(unit <= 0.5, values - step, values + step), low, high)
 
         return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)

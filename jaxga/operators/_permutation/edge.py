@@ -16,6 +16,8 @@ from jaxga.operators._permutation.positions import place
 
 # Above any number of neighbours.
 _MANY = 5
+# Added to a value's count of unused neighbours once it is used itself.
+_USED = 3 * _MANY
 
 
 class EdgeCrossover(AbstractPermutationCrossover):
@@ -39,42 +41,46 @@ class EdgeCrossover(AbstractPermutationCrossover):
         sides = jnp.stack([place(jnp.roll(parents, step, -1), parents) for step in (1, -1)], -1)
         neighbours = jnp.concatenate([sides[0], sides[1]], axis=-1)
         same = neighbours[..., :, None] == neighbours[..., None, :]
-        repeated = jnp.tril(same, -1).any(-1)
         preferred = (same.sum(-1) > 1) & self.prefer_common
-        walk = jax.vmap(jax.vmap(_walk), in_axes=(0, None, None, None))
-        return walk(_random.bits(key, parents.shape), neighbours, repeated, preferred)
+        # A neighbour in both parents is listed once; its second entry points past the end.
+        neighbours = jnp.where(jnp.tril(same, -1).any(-1), parents.shape[-1], neighbours)
+        walk = jax.vmap(jax.vmap(_walk), in_axes=(0, None, None))
+        return walk(_random.bits(key, parents.shape), neighbours, preferred)
 
 
 def _walk(
     words: UInt32[Array, " genes"],
     neighbours: Int[Array, "genes 4"],
-    repeated: Bool[Array, "genes 4"],
     preferred: Bool[Array, "genes 4"],
 ) -> Int[Array, " genes"]:
     """One child, built in place: the values from position `step` on are the unused ones."""
     genes = len(words)
 
-    def extend(step: Array, tour: tuple[Array, Array]) -> tuple[Array, Array]:
-        order, position = tour
-        step = jnp.asarray(step, jnp.int32)
-
-        def unused(values: Array) -> Array:
-            return (position[neighbours[values]] >= step) & ~repeated[values]
-
-        last = order[step - 1]
-        options, open_ = neighbours[last], unused(last) & (step > 0)
-        left = unused(options).sum(-1, dtype=jnp.int32)
-        score = jnp.where(open_, left - _MANY * preferred[last], _MANY)
-        tied = score == score.min()
-        lot = _random.to_index(words[step], jnp.where(open_.any(), tied.sum(), genes - step))
-        source = jnp.where(
-            open_.any(), position[options[jnp.argmax(jnp.cumsum(tied) > lot)]], step + lot
-        )
-        chosen, displaced = order[source], order[step]
+    def extend(step: Array, tour: tuple[Array, ...]) -> tuple[Array, ...]:
+        order, position, left, options, scores = tour
+        least = scores.min()
+        tied, stuck = scores == least, least >= _MANY
+        lot = _random.to_index(words[step], jnp.where(stuck, genes - step, tied.sum()))
+        drawn, passed = options[0], jnp.int32(0)
+        for option, is_tied in zip(options, tied, strict=True):
+            drawn, passed = jnp.where(is_tied & (passed == lot), option, drawn), passed + is_tied
+        source = jnp.where(stuck, step + lot, position[drawn])
+        # One read and one write of `order`: with more, XLA would copy all of it at each step.
+        places = jnp.stack([source, step])
+        chosen, displaced = pair = order[places]
+        options = neighbours[chosen]
+        changes = jnp.array([-1, -1, -1, -1, _USED], jnp.int32)
+        left = left.at[jnp.append(options, chosen)].add(changes, mode="drop")
+        scores = left.at[options].get(mode="fill", fill_value=_USED) - _MANY * preferred[chosen]
         return (
-            order.at[source].set(displaced).at[step].set(chosen),
-            position.at[displaced].set(source).at[chosen].set(step),
+            order.at[places].set(pair[::-1]),
+            position.at[displaced].set(source),
+            left,
+            options,
+            scores,
         )
 
-    identity = lax.iota(jnp.int32, genes)
-    return lax.fori_loop(0, genes, extend, (identity, identity))[0]
+    identity, nowhere = lax.iota(jnp.int32, genes), jnp.full(4, _USED, jnp.int32)
+    left = jnp.sum(neighbours < genes, axis=-1, dtype=jnp.int32)
+    tour = identity, identity, left, nowhere, nowhere
+    return lax.fori_loop(jnp.int32(0), jnp.int32(genes), extend, tour)[0]
