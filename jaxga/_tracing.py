@@ -71,7 +71,7 @@ def is_traced(tree: PyTree) -> bool:
 
 def under_jit() -> bool:
     """Whether operations are being recorded, as they then are even on concrete values."""
-    return is_traced(jax.lax.neg(np.int32(0)))
+    return is_traced(jax.device_put(np.int32(0)))
 
 
 def is_data(leaf: Any) -> bool:

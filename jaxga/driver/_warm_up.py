@@ -1,7 +1,6 @@
 """Compiling a new run's three programs side by side, since XLA gives each a single core."""
 
 import concurrent.futures
-import itertools
 import weakref
 from typing import Any
 
@@ -21,14 +20,16 @@ def warm_up(run: _engine.Run, *arguments: Any) -> None:
     if start in _met or is_traced(data) or under_jit() or jax.device_count() > 1:
         return
     _met.add(start)
-    first = start.trace(data)
-    carry = jax.tree.map(_unplaced, first.out_info[0])
-    later = [
+    carry = jax.tree.map(_unplaced, start.trace(data).out_info[0])
+    # The block takes the longest, so it goes first.
+    programs = [
         program_for(_engine.block, run, carry, carry.state.generation, np.int32(1)),
+        (start, data),
         program_for(_engine.finish, run, carry),
     ]
-    with concurrent.futures.ThreadPoolExecutor(3) as threads:
-        for traced in itertools.chain([first], (program.trace(data) for program, data in later)):
+    with concurrent.futures.ThreadPoolExecutor(len(programs)) as threads:
+        for program, data in programs:
+            traced = program.trace(data)
             # A function that closes over a tracer cannot be lowered alone.
             if not is_traced(traced.jaxpr.consts):
                 threads.submit(traced.lower().compile)

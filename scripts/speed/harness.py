@@ -23,6 +23,7 @@ Run = Callable[[], float]
 ROUNDS = 9
 # A slow contender sits out the remaining rounds once it has had this long.
 SECONDS_EACH = 6.0
+_MMAP_THRESHOLD = -3
 
 _run: Run
 
@@ -67,9 +68,11 @@ def _peak_bytes() -> float:
     def high_water_mark() -> int:
         return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
-    # Freed memory goes back to the system, so that the run cannot reuse it unseen.
+    # Freed memory goes back to the system, so that the mark follows the live arrays alone.
+    library = ctypes.CDLL(None)
+    library.mallopt(_MMAP_THRESHOLD, 2**17)
     gc.collect()
-    ctypes.CDLL(None).malloc_trim(0)
+    library.malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the mark.
     before = high_water_mark()
     _run()
