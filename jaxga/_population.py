@@ -83,8 +83,8 @@ def _put(old: Array, index: Int[Array, " count"], new: Array) -> Array:
     if index.shape != (1,):
         return old.at[index].set(new, unique_indices=True, mode="drop")
     # XLA would copy all the rows twice, on one core, around a scatter of one.
-    chosen = lax.broadcasted_iota(jnp.int32, old.shape, 0) == index[0]
-    return jnp.where(chosen, once(new.astype(old.dtype)), old)
+    chosen = lax.broadcasted_iota(jnp.int32, old.shape, 0) == index[0] + len(old) * (index[0] < 0)
+    return jnp.where(chosen, once(jnp.asarray(new, old.dtype)), old)
 
 
 def take(tree: PyTree, index: Any) -> PyTree:

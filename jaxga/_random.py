@@ -126,20 +126,13 @@ def uniform(
     """Uniform on [0, 1), at the full precision of `dtype`. A first axis of 2 makes it quicker."""
     dtype = jax.dtypes.canonicalize_dtype(dtype)
     if dtype == jnp.float64:
-        return to_uniform(*words(key, shape, stream), dtype)
+        first, second = words(key, shape, stream)
+        return to_unit(first, dtype) + (second >> 10).astype(dtype) * 2.0**-53
     if shape[:1] != (2,):
         return to_unit(bits(key, shape, stream), dtype)
     # Selecting each half, where stacking them would do, lets the kernel that reads them vectorise.
     first, second = words(key, (1, *shape[1:]), stream)
     return to_unit(jnp.where(lax.broadcasted_iota(jnp.int32, shape, 0) == 0, first, second), dtype)
-
-
-def to_uniform(first: Array, second: Array, dtype: DTypeLike = float) -> Float[Array, "..."]:
-    """The result of `words` as numbers in [0, 1), at the full precision of `dtype`."""
-    dtype = jax.dtypes.canonicalize_dtype(dtype)
-    if dtype != jnp.float64:
-        return to_unit(first, dtype)
-    return to_unit(first, dtype) + (second >> 10).astype(dtype) * 2.0**-53
 
 
 def normal(
@@ -205,15 +198,18 @@ def _shuffled_by_swaps(key: PRNGKeyArray, stream: ArrayLike, starts: Array) -> A
     """Fisher and Yates's shuffle: each number in turn displaces one at a position up to its own."""
     index = lax.broadcasted_iota(jnp.int32, starts.shape, starts.ndim - 1)
     picks = starts + integers(key, starts.shape, index - starts + 1, stream)
-    picks = picks.reshape(-1, starts.shape[-1]).T
-    rows = lax.iota(jnp.int32, picks.shape[1])
+    # One loop over all the rows compiles to a single kernel.
+    row_starts = lax.iota(jnp.int32, starts.size).reshape(starts.shape) - index
+    picks = once(picks + row_starts).ravel()
 
     def insert(number: Array, order: Array) -> Array:
-        places = picks[number], rows
-        order = order.at[number].set(order.at[places].get(mode="promise_in_bounds"))
-        return order.at[places].set(number, mode="promise_in_bounds", unique_indices=True)
+        place = lax.dynamic_index_in_dim(picks, number, keepdims=False)
+        displaced = lax.dynamic_index_in_dim(order, place)
+        order = lax.dynamic_update_index_in_dim(order, displaced, number, 0)
+        return lax.dynamic_update_index_in_dim(order, number, place, 0)
 
-    return lax.fori_loop(jnp.int32(0), jnp.int32(len(picks)), insert, picks).T.reshape(starts.shape)
+    order = lax.fori_loop(jnp.int32(0), jnp.int32(starts.size), insert, picks)
+    return order.reshape(starts.shape) - row_starts
 
 
 def _shuffled_by_sorting(key: PRNGKeyArray, stream: ArrayLike, starts: Array) -> Array:

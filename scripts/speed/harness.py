@@ -23,7 +23,6 @@ Run = Callable[[], float]
 ROUNDS = 9
 # A slow contender sits out the remaining rounds once it has had this long.
 SECONDS_EACH = 6.0
-_MMAP_THRESHOLD = -3
 
 _run: Run
 
@@ -68,11 +67,9 @@ def _peak_bytes() -> float:
     def high_water_mark() -> int:
         return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
-    # Freed memory goes back to the system, so that the mark follows the live arrays alone.
-    library = ctypes.CDLL(None)
-    library.mallopt(_MMAP_THRESHOLD, 2**17)
+    # Freed memory goes back to the system, so that the run cannot reuse it unseen.
     gc.collect()
-    library.malloc_trim(0)
+    ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the mark.
     before = high_water_mark()
     _run()
@@ -99,6 +96,14 @@ def race(contenders: dict[str, Callable[[], Run]]) -> dict[str, Timing]:
         for worker in workers.values():
             worker.shutdown()
     return timings
+
+
+def peaks(make: Callable[[], Run], count: int) -> list[float]:
+    """The peak bytes of `count` warm runs, in a process of their own."""
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
+        worker.submit(_prepare, make).result()
+        worker.submit(_time).result()
+        return [worker.submit(_peak_bytes).result() for _ in range(count)]
 
 
 def report(title: str, generations: int, timings: dict[str, Timing]) -> None:

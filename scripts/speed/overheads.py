@@ -1,13 +1,16 @@
-"""What islands, each operator and the import cost."""
+"""What islands, each operator and the import cost, and the memory of a run."""
 
 import functools
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from unittest import mock
 
-from speed.harness import race, report
+from speed import rastrigin
+from speed.harness import peaks, race, report
 
 MEMBERS, GENES = 1024, 100
 ISLAND_GENERATIONS = 2000
@@ -34,6 +37,18 @@ def _quickest(function, times):
         return time.perf_counter() - started
 
     return min(seconds() for _ in range(times))
+
+
+def memory():
+    work = rastrigin.WORKLOADS["large"]
+    print("\npeak memory on large over the population's bytes, above the runtime's own; 9 runs")
+    # With this threshold glibc gives each freed array back at once.
+    allocators = {"live arrays": {"MALLOC_MMAP_THRESHOLD_": "131072"}, "with glibc's cache": {}}
+    for label, settings in allocators.items():
+        with mock.patch.dict(os.environ, settings):
+            found = peaks(functools.partial(rastrigin.ours, work), 9)
+        least, *_, most = shares = sorted(each / (4 * work.members * work.genes) for each in found)
+        print(f"{label:22}median {statistics.median(shares):.1f}, from {least:.1f} to {most:.1f}")
 
 
 def importing():

@@ -138,7 +138,7 @@ def objective_alone(work):
 
 
 def run(name):
-    """Race the contenders on one workload, and return their timings."""
+    """Race the contenders on one workload."""
     work = WORKLOADS[name]
     contenders = {"jaxga": ours, "evosax": evosax}
     if name in ("small", "medium"):
@@ -147,4 +147,3 @@ def run(name):
     timings = race({label: functools.partial(make, work) for label, make in contenders.items()})
     shape = f"{work.members:,} x {work.genes}" + (f", {work.runs} runs" if work.runs > 1 else "")
     report(f"{name}: {shape}", work.generations, timings)
-    return timings

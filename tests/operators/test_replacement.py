@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -112,3 +113,19 @@ def test_bad_input_is_named():
         survivors(ops.BestOfFamily(), [1, 2], [1, 2])
     with pytest.raises(ValueError, match="replace is 'best'"):
         ops.Reinsertion(replace="best")
+
+
+@pytest.mark.parametrize("rows", [[1], [-1], [3], [2, 0]])
+def test_put_moves_every_kind_of_leaf(rows):
+    def members(count, value):
+        aux = {
+            "key": jax.random.split(jax.random.key(value), count),
+            "on": np.full(count, value > 0),
+        }
+        aux |= {"half": jnp.full((count, 2), value, jnp.bfloat16), "z": np.full(count, 1j * value)}
+        return ops.Population(np.full((count, 2), value), np.full(count, value), aux=aux)
+
+    old, new, rows = members(3, 0), members(len(rows), 7), jnp.array(rows)
+    expected = jax.tree.map(lambda a, b: jnp.asarray(a).at[rows].set(b, mode="drop"), old, new)
+    found = jax.jit(ops.Population.put)(old, rows, new)
+    assert all(jax.tree.leaves(jax.tree.map(lambda a, b: (a == b).all(), found, expected)))

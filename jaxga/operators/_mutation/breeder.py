@@ -14,7 +14,7 @@ from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._mutation.sparse import mutate_genes
 
-# The first stream that `mutate_genes` leaves free.
+# A stream that `mutate_genes` leaves free.
 _STEP_STREAM = 3
 
 

@@ -35,24 +35,24 @@ def mutate_genes(
 ) -> Shaped[Array, "members genes"]:
     """Apply `change` to each gene independently with probability `gene_rate` (None: 1 / genes).
 
-    Only the share `rate` of the members mutates at all. Of the first few streams of `key`,
-    0 and 1 are taken.
+    Only the share `rate` of the members mutates at all. The streams of `key` from 2 to 2^29 stay
+    free.
     """
     members, genes = genomes.shape
-    mutates, always = _random.bernoulli(key, context.rate(rate), (members,)), change
+    mutates = _random.bernoulli(key, context.rate(rate), (members,))
 
-    def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:  # type: ignore[no-redef]
-        return jnp.where(mutates[rows], always(unit, values, rows, columns), values)
+    def gated(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
+        return jnp.where(mutates[rows], change(unit, values, rows, columns), values)
 
     chance = context.rate(1 / genes if gene_rate is None else gene_rate)
     if 1 / genes > _DENSE_RATE or genomes.size > _INDEX_LIMIT // 2:
-        return _visit_all(key, genomes, change, chance)
+        return _visit_all(key, genomes, gated, chance)
     if gene_rate is None:
-        return _jump(key, genomes, change, chance)
+        return _jump(key, genomes, gated, chance)
     return lax.cond(
         chance > _DENSE_RATE,
-        lambda: _visit_all(key, genomes, change, chance),
-        lambda: _jump(key, genomes, change, jnp.minimum(chance, _DENSE_RATE)),
+        lambda: _visit_all(key, genomes, gated, chance),
+        lambda: _jump(key, genomes, gated, jnp.minimum(chance, _DENSE_RATE)),
     )
 
 
