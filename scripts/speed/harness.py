@@ -20,7 +20,7 @@ from pathlib import Path
 Run = Callable[[], float]
 """One whole run; returns its final best value."""
 
-ROUNDS = 9
+ROUNDS = 25
 # A slow contender sits out the remaining rounds once it has had this long.
 SECONDS_EACH = 6.0
 
