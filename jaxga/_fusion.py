@@ -62,5 +62,18 @@ def sums(*terms: Array, axis: int = 0) -> tuple[Array, ...]:
         nothing = hidden_one(lax.broadcasted_iota(jnp.int32, terms[0].shape, axis)) - 1
         total, zero = sums(*terms, nothing, axis=axis)
         return (total + zero.astype(total.dtype),)
+    return _joint_sums(axis, terms)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _joint_sums(axis: int, terms: tuple[Array, ...]) -> tuple[Array, ...]:
     zeros = tuple(np.zeros((), term.dtype) for term in terms)
     return lax.reduce(terms, zeros, lambda a, b: tuple(map(lax.add, a, b)), (axis,))
+
+
+# JAX's own rule fails on a reduction of floats beside integers.
+_joint_sums.defjvp(
+    lambda axis, primals, tangents: jax.jvp(
+        lambda terms: tuple(term.sum(axis, dtype=term.dtype) for term in terms), primals, tangents
+    )
+)

@@ -6,8 +6,10 @@ that a chain of them is one kernel. None ends by multiplying with a constant, wh
 with a constant rate, and so round differently than with a traced one.
 """
 
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,29 +23,40 @@ _LN2 = math.log(2)
 _BLOCK = 16
 
 
-@jax.jit
+def _in_place_of(exact: Callable[..., Array]) -> Callable[[Callable[..., Array]], Any]:
+    """Use a function for `exact` in float32, but not for derivatives, which bits do not carry."""
+
+    def decorate(quick: Callable[..., Array]) -> Any:
+        @jax.custom_jvp
+        @functools.wraps(quick)
+        def either(*arguments: Array) -> Array:
+            return (quick if arguments[0].dtype == jnp.float32 else exact)(*arguments)
+
+        either.defjvp(
+            lambda primals, tangents: (either(*primals), jax.jvp(exact, primals, tangents)[1])
+        )
+        return jax.jit(either)
+
+    return decorate
+
+
+@_in_place_of(lambda base, exponent: jnp.exp(exponent * jnp.log(base)))
 def power(base: Float[Array, "..."], exponent: Float[Array, "..."]) -> Float[Array, "..."]:
     """`base ** exponent`, for a positive base."""
-    if base.dtype != jnp.float32:
-        return jnp.exp(exponent * jnp.log(base))
     scale, excess = _exp(exponent * _log(*_split(base)))
     return scale * (1 + excess)
 
 
-@jax.jit
+@_in_place_of(jnp.log1p)
 def log1p(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """`log(1 + x)`; at -1, it is below -87."""
-    if x.dtype != jnp.float32:
-        return jnp.log1p(x)
     whole, excess = _split(1 + x)
     return _log(whole, jnp.where(whole == 0, x, excess))
 
 
-@jax.jit
+@_in_place_of(jnp.expm1)
 def expm1(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """`exp(x) - 1`."""
-    if x.dtype != jnp.float32:
-        return jnp.expm1(x)
     scale, excess = _exp(x)
     return scale * excess + (scale - 1)
 

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 
+from jaxga import operators as ops
 from jaxga.operators._numerics import cumsum, expm1, log1p, power
 
 
@@ -31,3 +32,16 @@ def test_log1p_and_expm1_are_accurate_down_to_tiny_arguments():
 def test_cumsum_is_exact(shape):
     counts = np.random.default_rng(0).integers(2**22, size=shape, dtype=np.int32)
     np.testing.assert_array_equal(cumsum(counts), np.cumsum(counts, axis=-1))
+
+
+def test_derivatives_are_those_of_the_formulas():
+    def slopes(x):
+        return jax.grad(power, (0, 1))(x, 3.0), jax.grad(log1p)(x), jax.grad(expm1)(x)
+
+    expected = [12, 8 * np.log(2), 1 / 3, np.exp(2)]
+    np.testing.assert_allclose(jax.tree.leaves(jax.jit(slopes)(2.0)), expected, rtol=1e-5)
+
+
+def test_a_joint_sum_can_be_differentiated():
+    slopes = jax.jacrev(lambda pressure: ops.LinearRanking(pressure)(np.array([3.0, 1, 2])))(1.5)
+    np.testing.assert_allclose(slopes, [-1, 1, 0])
