@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PyTree
 
 from jaxga._matmul import matmul
-from jaxga._tracing import as_data, as_pytree
+from jaxga._tracing import as_args, as_pytree
 
 
 class Range(eqx.Module):
@@ -30,7 +30,7 @@ class Range(eqx.Module):
         lower, upper = np.broadcast_arrays(np.ravel(lower), np.ravel(upper))
         if not np.all(lower <= upper):
             raise ValueError(f"constraints: lb is {lower} and ub is {upper}. Make lb <= ub.")
-        self.function, self.args = as_pytree(function), as_data(args)
+        self.function, self.args = as_pytree(function), as_args(args)
         self.lower, self.upper = lower.astype(float), upper.astype(float)
         equal = lower == upper
         masks = (np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal, equal)

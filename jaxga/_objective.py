@@ -17,7 +17,7 @@ from jaxga import _random
 from jaxga._constraints import Range, as_ranges, as_vector
 from jaxga._population import concatenate, merge_axes, row_count, split_axis, take
 from jaxga._settings import Configured, Rate, flag, nonnegative, whole
-from jaxga._tracing import as_data, as_pytree, constant
+from jaxga._tracing import as_args, as_pytree, constant
 from jaxga._violation import total_violation
 from jaxga.spaces import AbstractSpace
 
@@ -63,10 +63,6 @@ def _function_field(name: str, **default: Any) -> Any:
     return eqx.field(converter=as_pytree, metadata={"check": check}, **default)
 
 
-def _as_args(args: Any) -> tuple[Any, ...]:
-    return as_data(args if type(args) is tuple else (args,))
-
-
 class Objective(Configured):
     """An objective with its data and constraints, whose arguments `minimize` describes.
 
@@ -74,7 +70,7 @@ class Objective(Configured):
     """
 
     fun: Callable[..., Any] = _function_field("fun")
-    args: tuple[Any, ...] = eqx.field(default=(), converter=_as_args)
+    args: tuple[Any, ...] = eqx.field(default=(), converter=as_args)
     _: dataclasses.KW_ONLY
     ineq: Callable[..., Any] | None = _function_field("ineq", default=None)
     eq: Callable[..., Any] | None = _function_field("eq", default=None)

@@ -59,8 +59,9 @@ def as_pytree(function: Any) -> Any:
     return function
 
 
-def as_data(args: PyTree) -> PyTree:
-    """The user's data with Python ints as arrays, so that `compiled` traces them too."""
+def as_args(args: Any) -> tuple[Any, ...]:
+    """The user's `args` as a tuple, with Python ints as arrays so that `compiled` traces them."""
+    args = args if type(args) is tuple else (args,)
     return jax.tree.map(lambda leaf: np.asarray(leaf) if type(leaf) is int else leaf, args)
 
 

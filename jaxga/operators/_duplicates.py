@@ -21,7 +21,7 @@ from jaxga.operators._delegating import AbstractDelegating
 from jaxga.operators._functions import as_operator
 
 # Up to this many genomes, comparing all pairs is quicker than sorting.
-ALL_PAIRS_LIMIT = 1024
+_ALL_PAIRS_LIMIT = 1024
 
 
 class Distinct(AbstractDelegating, AbstractMutation):
@@ -95,7 +95,7 @@ def _repeats(known: UInt32[Array, " members"], new: UInt32[Array, " n"]) -> Bool
     """Whether each of `new` is known, or equals an earlier one."""
     everyone = jnp.concatenate([known, new])
     index = lax.iota(jnp.int32, everyone.size)
-    if everyone.size <= ALL_PAIRS_LIMIT:
+    if everyone.size <= _ALL_PAIRS_LIMIT:
         earlier = index[None] < index[known.size :, None]
         return jnp.any((everyone[None] == new[:, None]) & earlier, axis=1)
     values, rows = lax.sort((everyone, index), num_keys=1)

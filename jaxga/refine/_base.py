@@ -9,7 +9,7 @@ import equinox as eqx
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jaxga._settings import Configured
-from jaxga._tracing import as_data, compiled, constant
+from jaxga._tracing import as_args, compiled, constant
 from jaxga.refine._inputs import Decode, joint_measure, read_budget, read_start, read_tolerance
 from jaxga.refine._task import Measure, Vector
 
@@ -94,7 +94,7 @@ class AbstractRefiner(Configured):
         for name, function in (("fun", fun), ("ineq", ineq), ("eq", eq)):
             if not callable(function) and (name == "fun" or function is not None):
                 raise TypeError(f"{name} is {function!r}. Pass a function of x.")
-        args = as_data(args if type(args) is tuple else (args,))
+        args = as_args(args)
         limits = read_budget(max_evals), read_tolerance(eq_tolerance)
         return _refine(*constant((self, (fun, ineq, eq), args, *read_start(x0, bounds), *limits)))
 

@@ -15,7 +15,7 @@ Points = Float[Array, "n objectives"]
 Table = list[Float[Array, " n"]]
 
 # Up to this many points, all pairs are compared at once. More are compared a block at a time.
-ALL_PAIRS_LIMIT = 256
+_ALL_PAIRS_LIMIT = 256
 _BLOCK = 64
 
 
@@ -34,7 +34,7 @@ def front_ranks(points: Points, violation: Float[Array, " n"], spared: int = 0) 
     failed = jnp.isnan(total) | jnp.isnan(violation)
     table = [tier, *(jnp.where(failed, within, values) for values in points.T)]
     index = lax.iota(jnp.int32, len(points))
-    if len(points) <= ALL_PAIRS_LIMIT:
+    if len(points) <= _ALL_PAIRS_LIMIT:
         return _peel(list(map(_stored, table)), jnp.zeros_like(index), spared)
     # In lexicographic order, a point can be dominated only by those before it.
     *table, rows = lax.sort((*table, index), num_keys=len(table))

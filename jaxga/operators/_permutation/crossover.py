@@ -39,7 +39,7 @@ class PartiallyMappedCrossover(AbstractPermutationCrossover):
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         others = parents[::-1]
-        segment = within(parents, *_ends(key, parents))
+        segment = within(columns(parents), *_ends(key, parents))
         displaced = place(jnp.where(segment, parents, others), others)
         # Squaring the map follows every chain of displacements to its end.
         resolved = lax.fori_loop(0, _doublings(parents), lambda _, m: look_up(m, m), displaced)
@@ -85,7 +85,7 @@ class OrderCrossover(AbstractPermutationCrossover):
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         genes, (first, last) = parents.shape[-1], _ends(key, parents)
         others, home = _homes(parents)
-        moving = (home < first) | (home > last)
+        moving = ~within(home, first, last)
         rank = cumsum(moving)
         # Counted from the segment's end, the values up to there come after all the others.
         rank += jnp.where(columns(parents) > last, 0, rank[..., -1:]) - look_up(rank, last)
@@ -108,7 +108,7 @@ class LinearOrderCrossover(AbstractPermutationCrossover):
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         first, last = _ends(key, parents)
         own, home = _homes(parents[::-1])
-        moving = (home < first) | (home > last)
+        moving = ~within(home, first, last)
         rank = cumsum(moving) - 1
         target = jnp.where(rank < first, rank, rank + last + 1 - first)
         return place(own, jnp.where(moving, target, home))
@@ -135,7 +135,7 @@ class PointOrderCrossover(AbstractPermutationCrossover):
         else:
             first, last = _ends(key, parents)
         others, home = _homes(parents)
-        moving = (first <= home) & (home <= last)
+        moving = within(home, first, last)
         return place(others, jnp.where(moving, first + cumsum(moving) - 1, home))
 
 

@@ -51,6 +51,6 @@ def ends(key: PRNGKeyArray, shape: tuple[int, ...], genes: int) -> tuple[Array, 
     return jnp.minimum(one, other), jnp.maximum(one, other)
 
 
-def within(like: Array, first: Array, last: Array) -> Bool[Array, "*batch genes"]:
-    """Whether each gene lies in the segment from `first` to `last`, both included."""
-    return (first <= columns(like)) & (columns(like) <= last)
+def within(positions: Orders, first: Array, last: Array) -> Bool[Array, "*batch genes"]:
+    """Whether each position lies in the segment from `first` to `last`, both included."""
+    return (first <= positions) & (positions <= last)
