@@ -1,14 +1,20 @@
 """A checkpoint on disk: a NumPy archive with a JSON header, replaced atomically."""
 
+import contextlib
+import glob
 import json
 import os
 import pathlib
+import time
+import uuid
 from typing import Any
 
 import numpy as np
 
 _FORMAT = "jaxga checkpoint"
 _VERSION = 1
+# A half-written file that has not grown for this long has no writer any more.
+_ABANDONED_SECONDS = 600
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -45,8 +51,9 @@ def read_archive(path: pathlib.Path) -> tuple[Header, Arrays]:
 def write_archive(path: pathlib.Path, header: Header, arrays: Arrays) -> None:
     """Replace the file, so that a kill at any moment leaves either the old one or the new."""
     path = path.resolve()
-    # A fixed name lets the next write clear away what a killed one left.
-    partial = path.with_name(f".{path.name}.partial")
+    _clear_leftovers(path)
+    # Each writer needs its own file: processes that run one script often pass the same path.
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     text = json.dumps({"format": _FORMAT, "version": _VERSION} | header)
     contents: dict[str, Any] = {"header": np.array(text.encode()), **arrays}
     try:
@@ -57,3 +64,11 @@ def write_archive(path: pathlib.Path, header: Header, arrays: Arrays) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _clear_leftovers(path: pathlib.Path) -> None:
+    """Delete what writers of this path left when they were killed."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 32}.partial"):
+        with contextlib.suppress(OSError):
+            if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
+                partial.unlink()

@@ -37,6 +37,10 @@ def run_to_end(run: Run, begin: Callable[[], Stage], generations: int, watch: Wa
 def _run_on_host(run: Run, begin: Callable[[], Stage], watch: Watch) -> tuple[Carry, History, bool]:
     """The end of the run and True; or, if it turns out to be traced, its beginning and False."""
     carry, past = begin()
+    if jax.process_count() > 1:
+        # A state from a file lies on no device. An empty block puts it where the run keeps it,
+        # which shows whether the processes share the run.
+        carry, _ = block(run, carry, carry.state.generation, np.int32(0))
     if is_traced((run, carry, past)):
         return carry, past, False
     generation = int(carry.state.generation)

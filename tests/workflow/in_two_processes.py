@@ -1,6 +1,7 @@
 """One of two processes that share a run: `in_two_processes.py PORT NUMBER CHECKPOINT`."""
 
 import faulthandler
+import os
 import sys
 
 import jax
@@ -27,16 +28,25 @@ def main(address, number, path):
     problem, ga = jaxga.problems.sphere(2), jaxga.GA(6, crossover=jaxga.operators.NoCrossover())
     call = {"key": 0, "algorithm": jaxga.Islands(ga, 2, mesh=mesh), "generations": 12}
 
-    def only_the_second(state):
-        return number == 1 and state.generation == 5
+    writes = []
+    sys.addaudithook(lambda event, names: event == "os.rename" and writes.append(str(names[1])))
 
-    cut = jaxga.minimize(problem, checkpoint=path, callback=only_the_second, **call)
-    assert (int(cut.status), int(cut.nit)) == (jaxga.Status.CALLBACK, 5)
+    def until(generation):
+        def only_the_second(state):
+            return number == 1 and state.generation == generation
+
+        cut = jaxga.minimize(problem, checkpoint=path, callback=only_the_second, **call)
+        assert (int(cut.status), int(cut.nit)) == (jaxga.Status.CALLBACK, generation)
+
+    until(5)
+    # What is read from the file lies on no device, and the run must be shared all the same.
+    until(8)
     continued, whole = (
         jaxga.minimize(problem, checkpoint=path, **call),
         jaxga.minimize(problem, **call),
     )
     np.testing.assert_array_equal(continued.history.mean, whole.history.mean)
+    assert (os.path.realpath(path) in writes) == (number == 0)
 
     runs = jaxga.replicate(problem, key=0, runs=4, mesh=mesh, algorithm=ga, generations=5)
     assert [shard.data.shape for shard in runs.x.addressable_shards] == [(2, 2)]

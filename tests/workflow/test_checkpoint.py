@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import random
 import signal
 import subprocess
@@ -66,6 +67,30 @@ def test_a_failed_write_keeps_the_old_file(written, monkeypatch):
         run(checkpoint=written)
     assert written.read_bytes() == before
     assert list(written.parent.iterdir()) == [written]
+
+
+def test_a_second_writer_of_the_path_does_not_disturb_the_first(written, monkeypatch):
+    def overtaken(file, **arrays):
+        monkeypatch.undo()
+        run(generations=9, checkpoint=written)
+        np.savez(file, **arrays)
+
+    monkeypatch.setattr(np, "savez", overtaken)
+    run(generations=8, checkpoint=written)
+    assert list(written.parent.iterdir()) == [written]
+    assert_same(run(checkpoint=written), run())
+
+
+def test_only_its_own_old_leftovers_are_cleared_away(tmp_path):
+    old, others, recent = (
+        tmp_path / f".{name}.{digit * 32}.partial"
+        for name, digit in [("run[1]", "a"), ("run1", "a"), ("run[1]", "b")]
+    )
+    for leftover, age in [(old, 3600), (others, 3600), (recent, 5)]:
+        leftover.touch()
+        os.utime(leftover, (time.time() - age,) * 2)
+    run(checkpoint=tmp_path / "run[1]")
+    assert set(tmp_path.iterdir()) == {others, recent, tmp_path / "run[1]"}
 
 
 def test_a_killed_run_ends_bit_for_bit_as_the_unbroken_one(path):
