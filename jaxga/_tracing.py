@@ -77,8 +77,8 @@ def under_jit() -> bool:
 
 def is_data(leaf: Any) -> bool:
     """Whether `compiled` traces a leaf: it does arrays of numbers, and floats."""
-    if isinstance(leaf, np.ndarray | np.generic) and leaf.dtype.kind in "OSUTMm":
-        return False
+    if isinstance(leaf, np.ndarray | np.generic):
+        return leaf.dtype.kind not in "OSUTMm"
     return eqx.is_array(leaf) or isinstance(leaf, float | jax.ShapeDtypeStruct)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -30,7 +29,7 @@ BLOCK_LENGTH = 1024
 _POLISHED = (Status.GENERATIONS, Status.MAX_EVALS, Status.STALL, Status.CONVERGED, Status.RULE)
 
 
-class Run(eqx.Module):
+class Run(NamedTuple):
     """What stays the same throughout a run."""
 
     algorithm: AbstractAlgorithm
@@ -41,8 +40,8 @@ class Run(eqx.Module):
     budget: Budget
     # Evaluations that the generations leave for polishing.
     reserve: Int[Array, ""]
-    memory_limit: int = eqx.field(static=True)
-    vector: bool = eqx.field(static=True)
+    memory_limit: int
+    vector: bool
 
 
 class Carry(NamedTuple):

@@ -17,7 +17,7 @@ from jaxga._population import row_count
 from jaxga._settings import as_count, check_count
 from jaxga._tracing import Identity, as_pytree, is_traced
 from jaxga.algorithms import AbstractAlgorithm, State
-from jaxga.algorithms._base import check_algorithm
+from jaxga.algorithms._base import Sizes, check_algorithm
 from jaxga.algorithms._evaluator import check_refinable, has_real_part
 from jaxga.algorithms._memetic import check_refiner
 from jaxga.algorithms._noisy import Noisy
@@ -103,9 +103,8 @@ def make_plan(
         chosen_for = np.int32(min(chosen_for or planned, np.iinfo(np.int32).max))
         algorithm = chosen = _remembered(_default, space, int(chosen_for), objective._constrained)
     check_algorithm("algorithm", algorithm)
-    algorithm = _remembered(_prepared, space, algorithm, objective.with_key and not vector)
+    algorithm, sizes = _remembered(_prepared, space, algorithm, objective.with_key and not vector)
     refiner = _read_polish(polish, chosen is not None and not objective.with_key, space)
-    sizes = algorithm._sizes(space)
     if given is not None and resume is None:
         sizes = sizes._replace(first=max(sizes.first, row_count(given)))
     budget, reserve, most_generations = plan_budget(
@@ -129,9 +128,12 @@ def _default(space: AbstractSpace, max_evals: int, constrained: bool) -> Abstrac
     return presets.default(space, max_evals=max_evals, constrained=constrained)
 
 
-def _prepared(space: AbstractSpace, algorithm: AbstractAlgorithm, noisy: bool) -> AbstractAlgorithm:
+def _prepared(
+    space: AbstractSpace, algorithm: AbstractAlgorithm, noisy: bool
+) -> tuple[AbstractAlgorithm, Sizes]:
     wrap = noisy and not isinstance(algorithm, Noisy)
-    return (Noisy(algorithm) if wrap else algorithm)._prepare(space)
+    algorithm = (Noisy(algorithm) if wrap else algorithm)._prepare(space)
+    return algorithm, algorithm._sizes(space)
 
 
 def _remembered(build: Callable[..., Any], space: AbstractSpace, *arguments: Any) -> Any:
