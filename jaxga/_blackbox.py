@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
 from jaxga._host import call_on_host, check_interrupt, in_use
+from jaxga._random import without_keys
 from jaxga._settings import check_count
 from jaxga._tracing import Identity, is_traced
 
@@ -80,7 +80,7 @@ class BlackBox(eqx.Module):
     on_error: str = eqx.field(static=True)
 
     def __call__(self, x: PyTree, *args: Any, **keywords: Any) -> Array | np.ndarray:
-        call = jax.tree.map(_without_keys, (x, args, keywords))
+        call = jax.tree.map(without_keys, (x, args, keywords))
         leaves, structure = jax.tree.flatten(call)
         # All else, such as a file name or a table, never leaves the host.
         moving = [i for i, leaf in enumerate(leaves) if isinstance(leaf, jax.Array)]
@@ -174,11 +174,6 @@ class _Rows:
 
     def __init__(self, array: np.ndarray, axes: int) -> None:
         self.array, self.batch, self.shape = array, array.shape[:axes], array.shape[axes:]
-
-
-def _without_keys(leaf: Any) -> Any:
-    is_key = isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-    return jax.random.key_data(leaf) if is_key else leaf
 
 
 def _batch_of(tree: PyTree) -> tuple[int, ...]:

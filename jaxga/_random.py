@@ -10,6 +10,7 @@ As in JAX, a key is either split or drawn from, never both.
 
 import math
 import numbers
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,13 +29,24 @@ _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = 0x1BD11BDA
 
 
+def is_key(leaf: Any) -> bool:
+    """Whether an array, or its shape and dtype, is of typed keys, which NumPy cannot hold."""
+    is_array = isinstance(leaf, jax.Array | jax.ShapeDtypeStruct)
+    return is_array and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def without_keys(leaf: Any) -> Any:
+    """Typed keys as their words; anything else as it is."""
+    return jax.random.key_data(leaf) if is_key(leaf) else leaf
+
+
 def key_data(key: KeyLike) -> UInt32[Array, "2"]:
     """The two words of one typed key, legacy key or integer seed."""
     if isinstance(key, numbers.Integral) and not isinstance(key, bool):
         # `jax.random.key` would drop the high word without x64.
         return jnp.asarray(np.array(divmod(int(key) % 2**64, 2**32), np.uint32))
     if isinstance(key, jax.Array | np.ndarray):
-        if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        if is_key(key):
             if key.shape == () and jax.random.key_impl(key) == _IMPLEMENTATION:
                 return jax.random.key_data(key)
             if key.shape == ():

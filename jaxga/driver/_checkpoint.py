@@ -11,6 +11,7 @@ from jax.experimental import multihost_utils
 from jaxtyping import Array, PyTree
 
 from jaxga._population import Population
+from jaxga._random import is_key, without_keys
 from jaxga._tracing import compiled
 from jaxga.algorithms import State
 from jaxga.algorithms._state import Search
@@ -47,7 +48,7 @@ class Checkpoint:
         state = carry.state
         parts = _parts(state, history) | {"rules": carry.memories}
         parts["space"] = _landmarks(state.space, state._told(state._champion).genomes)
-        arrays = to_host({name: _plain(leaf) for name, leaf in _named(parts).items()})
+        arrays = to_host({name: without_keys(leaf) for name, leaf in _named(parts).items()})
         if not is_shared(state) or jax.process_index() == 0:
             write_archive(self.path, _header(plan), arrays)
         if is_shared(state):
@@ -131,14 +132,14 @@ class Checkpoint:
 
     def _leaf(self, name: str, like: Any) -> Any:
         array: Any = self._arrays[name]
-        plain = jax.eval_shape(_plain, like) if _is_key(like) else like
+        plain = jax.eval_shape(without_keys, like) if is_key(like) else like
         if array.dtype.kind == "V" and array.dtype.itemsize == plain.dtype.itemsize:
             # NumPy stores a type that it does not know, such as bfloat16, as bytes.
             array = array.view(plain.dtype)
         if (array.shape, array.dtype) != (plain.shape, plain.dtype):
             there, here = (f"{each.dtype}{list(each.shape)}" for each in (array, plain))
             raise self._misfit(f"{name} is {there} there and {here} here")
-        return jax.random.wrap_key_data(array, impl=_key_kind(like)) if _is_key(like) else array
+        return jax.random.wrap_key_data(array, impl=_key_kind(like)) if is_key(like) else array
 
     def _misfit(self, detail: str) -> ValueError:
         reason = f"comes from another space, algorithm, objective or statistics: {detail}"
@@ -189,14 +190,6 @@ def _landmarks(space: AbstractSpace, best: PyTree) -> dict[str, PyTree]:
 def _named(tree: PyTree) -> dict[str, Any]:
     leaves = jax.tree_util.tree_leaves_with_path(tree)
     return {jax.tree_util.keystr(path, simple=True, separator="/"): leaf for path, leaf in leaves}
-
-
-def _is_key(leaf: Any) -> bool:
-    return bool(jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key))
-
-
-def _plain(leaf: Any) -> Any:
-    return jax.random.key_data(leaf) if _is_key(leaf) else leaf
 
 
 def _key_kind(like: jax.ShapeDtypeStruct) -> Any:

@@ -18,11 +18,16 @@ def is_shared(tree: PyTree) -> bool:
     return not all(getattr(leaf, "is_fully_addressable", True) for leaf in jax.tree.leaves(tree))
 
 
+def is_split(leaf: jax.Array) -> bool:
+    """Whether this process lacks some of the values, so that reading them takes all processes."""
+    return is_shared(leaf) and not leaf.is_fully_replicated
+
+
 def to_host(tree: PyTree) -> PyTree:
     """Whole NumPy arrays, wherever their parts are."""
 
     def fetch(leaf: jax.Array) -> np.ndarray:
-        if is_shared(leaf) and not leaf.is_fully_replicated:
+        if is_split(leaf):
             return multihost_utils.process_allgather(leaf, tiled=True)
         return np.asarray(leaf)
 

@@ -30,6 +30,7 @@ from jaxga.driver._loop import padded
 from jaxga.driver._minimize import execute, solve
 from jaxga.driver._pareto import for_several_objectives, with_front
 from jaxga.driver._plan import Plan, make_plan
+from jaxga.driver._processes import is_shared
 from jaxga.driver._progress import new_bar
 from jaxga.driver._result import Result
 from jaxga.driver._watch import Watch
@@ -172,9 +173,9 @@ def _replicate(
 
 
 def _split(key: Any, runs: int) -> Array:
-    typed = isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
     data = _random.key_data(key)
-    return jax.vmap(_random.key_data)(jax.random.split(key if typed else _random.wrap(data), runs))
+    typed = key if _random.is_key(key) else _random.wrap(data)
+    return jax.vmap(_random.key_data)(jax.random.split(typed, runs))
 
 
 def _first_of(resume: Any, runs: int) -> Any:
@@ -275,4 +276,10 @@ def _stack(results: list[Result]) -> Result:
         )
         for result in results
     ]
-    return jax.tree.map(lambda *leaves: jnp.asarray(module.stack(leaves)), *results)
+
+    def stack(*leaves: Array) -> Array:
+        # NumPy compiles nothing, but it can read neither keys nor what lies on other hosts.
+        unreadable = _random.is_key(leaves[0]) or is_shared(leaves)
+        return jnp.stack(leaves) if unreadable else jnp.asarray(module.stack(leaves))
+
+    return jax.tree.map(stack, *results)

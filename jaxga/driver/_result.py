@@ -11,6 +11,7 @@ from jaxga._status import Status
 from jaxga._tracing import is_traced
 from jaxga.algorithms import Candidates, State
 from jaxga.driver._history import History
+from jaxga.driver._processes import is_split
 
 
 class Result(eqx.Module):
@@ -62,10 +63,12 @@ class Result(eqx.Module):
         return self.state.population
 
     def __repr__(self) -> str:
-        if is_traced(self) or not eqx.is_array(self.status):
+        names = ["success", "fun", "violation", "x", "nit", "nfev", "njev"]
+        leaves = jax.tree.leaves([self.status, *(getattr(self, name) for name in names[1:])])
+        # Gathering would hang if only one process prints.
+        if is_traced(self) or not eqx.is_array(self.status) or any(map(is_split, leaves)):
             return f"Result(x={self.x!r}, fun={self.fun!r}, status={self.status!r}, ...)"
         messages = dict.fromkeys(np.ravel(self.message))
-        names = ["success", "fun", "violation", "x", "nit", "nfev", "njev"]
         shown = [n for n in names if n not in ("violation", "njev") or np.any(getattr(self, n))]
         lines = {"message": " ".join(messages)} | {n: _brief(getattr(self, n)) for n in shown}
         indent = "\n" + " " * 11

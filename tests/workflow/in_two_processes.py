@@ -48,11 +48,20 @@ def main(address, number, path):
     np.testing.assert_array_equal(continued.history.mean, whole.history.mean)
     assert (os.path.realpath(path) in writes) == (number == 0)
 
+    in_turn = jaxga.replicate(problem, runs=2, callback=lambda state: False, **call)
+    last = jaxga.minimize(problem, **call | {"key": jax.random.split(jax.random.key(0))[1]})
+    members = [each.state.members.genomes for each in (in_turn, last)]
+    stacked, alone = multihost_utils.process_allgather(members, tiled=True)
+    np.testing.assert_array_equal(stacked[1], alone)
+
     runs = jaxga.replicate(problem, key=0, runs=4, mesh=mesh, algorithm=ga, generations=5)
     assert [shard.data.shape for shard in runs.x.addressable_shards] == [(2, 2)]
     values = multihost_utils.process_allgather(runs.fun, tiled=True)
     assert len(set(values)) == 4
     assert jaxga.summarize(runs)["fun_best"] == [values.min()]
+    if number == 0:
+        assert repr(runs).startswith("Result(x=")
+        assert "success: True" in repr(whole)
 
 
 if __name__ == "__main__":

@@ -118,3 +118,13 @@ def test_a_mesh_shares_the_runs():
 def test_mistakes_are_named(argument, message):
     with pytest.raises((TypeError, ValueError), match=message):
         replicate(**argument)
+
+
+def test_runs_in_turn_keep_keys_in_aux():
+    def fun(x):
+        return jaxga.Evaluation(x.sum(), aux=jax.random.key(7))
+
+    ga = jaxga.GA(4, crossover=jaxga.operators.NoCrossover())
+    call = {"key": 0, "algorithm": ga, "generations": 0, "stop": jaxga.stop.Time(1e9)}
+    runs = jaxga.replicate(fun, [(0, 1)], runs=2, **call)
+    assert (runs.aux == jax.random.key(7)).tolist() == [True, True]
