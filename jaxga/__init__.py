@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxga import algorithms, fronts, operators, plot, presets, problems, refine, spaces, stop
-    from jaxga._blackbox import blackbox
-    from jaxga._objective import Evaluation, Objective
-    from jaxga._status import Status
+    from jaxga._problem.blackbox import blackbox
+    from jaxga._problem.objective import Evaluation, Objective
     from jaxga.algorithms import GA, Islands, Memetic, Noisy, Portfolio, Restarts, State
-    from jaxga.driver._history import History
+    from jaxga.algorithms._history import History
     from jaxga.driver._minimize import maximize, minimize
     from jaxga.driver._pareto import pareto
     from jaxga.driver._replicate import replicate
     from jaxga.driver._result import Result
     from jaxga.driver._study import compare, summarize
     from jaxga.driver._table import Table
+    from jaxga.stop._status import Status
 
 __all__ = [
     "GA",
@@ -51,17 +51,17 @@ __all__ = [
 
 # Equinox takes over a millisecond to make each class, so a name is imported when it is first used.
 _HOMES = {
-    "_blackbox": ["blackbox"],
-    "_objective": ["Evaluation", "Objective"],
-    "_status": ["Status"],
+    "_problem.blackbox": ["blackbox"],
+    "_problem.objective": ["Evaluation", "Objective"],
     "algorithms": ["GA", "Islands", "Memetic", "Noisy", "Portfolio", "Restarts", "State"],
-    "driver._history": ["History"],
+    "algorithms._history": ["History"],
     "driver._minimize": ["maximize", "minimize"],
     "driver._pareto": ["pareto"],
     "driver._replicate": ["replicate"],
     "driver._result": ["Result"],
     "driver._study": ["compare", "summarize"],
     "driver._table": ["Table"],
+    "stop._status": ["Status"],
 }
 
 # Hidden from type checkers, which would otherwise accept any name.

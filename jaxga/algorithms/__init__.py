@@ -1,22 +1,27 @@
 """Algorithms: a GA, and wrappers that are algorithms themselves, so that they nest."""
 
-from jaxga.algorithms._base import AbstractAlgorithm
+from jaxga.algorithms._base import AbstractAlgorithm, Sizes
 from jaxga.algorithms._ga import GA
 from jaxga.algorithms._islands import Islands
 from jaxga.algorithms._memetic import Memetic
 from jaxga.algorithms._noisy import Noisy
 from jaxga.algorithms._portfolio import Portfolio
 from jaxga.algorithms._restarts import Restarts
-from jaxga.algorithms._state import Candidates, State
+from jaxga.algorithms._state import Candidates, Proposal, Search, State
+from jaxga.algorithms._wrapper import AbstractWrapper
 
 __all__ = [
     "GA",
     "AbstractAlgorithm",
+    "AbstractWrapper",
     "Candidates",
     "Islands",
     "Memetic",
     "Noisy",
     "Portfolio",
+    "Proposal",
     "Restarts",
+    "Search",
+    "Sizes",
     "State",
 ]

@@ -9,22 +9,29 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
-from jaxga import _ordering, _random
-from jaxga._fusion import once
-from jaxga._memory import WORKING_COPIES, check_memory, member_bytes, read_memory_limit
-from jaxga._objective import Objective
-from jaxga._population import Genomes, Population, row_count
-from jaxga._settings import Configured, as_count, check_count
-from jaxga._tracing import choose, compiled
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Genomes, Population, row_count
+from jaxga._problem.objective import Objective
+from jaxga._xla import random
+from jaxga._xla.fusion import once
+from jaxga._xla.memory import WORKING_COPIES, check_memory, member_bytes, read_memory_limit
+from jaxga._xla.settings import Configured, as_count, check_count
+from jaxga._xla.tracing import choose, compiled
 from jaxga.algorithms._evaluator import Evaluator, evaluated
-from jaxga.algorithms._state import Budget, Pending, Search, State
+from jaxga.algorithms._state import Budget, Proposal, Search, State
 from jaxga.algorithms._x0 import read_x0
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace, as_space
 
 
 class Sizes(NamedTuple):
-    """How many individuals an algorithm evaluates at first, evaluates later, and keeps."""
+    """The numbers of individuals that fix an algorithm's shapes.
+
+    Attributes:
+        first: Evaluated at the start.
+        batch: Evaluated in each generation.
+        members: Kept from one generation to the next.
+    """
 
     first: int
     batch: int
@@ -51,11 +58,14 @@ class AbstractAlgorithm(Configured):
 
     From the first `tell` on, `ask` followed by `tell` keeps the state's structure, shapes and
     dtypes, so the pair can be the body of a `lax.scan`.
+
+    To write one, implement `sizes`, `begin`, `propose` and `accept`. This class keeps the counters
+    and the best individual. A wrapper calls the same methods on the algorithm inside it.
     """
 
     def init(
         self,
-        key: _random.KeyLike,
+        key: random.KeyLike,
         space: Any,
         *,
         x0: PyTree = None,
@@ -79,7 +89,7 @@ class AbstractAlgorithm(Configured):
         space = as_space(space)
         given, budget = read_x0(x0, space), read_budget(generations, max_evals)
         limit = read_memory_limit(memory_limit)
-        return _init(self, _random.key_data(key), space, given, budget, bool(maximize), limit)
+        return _init(self, random.key_data(key), space, given, budget, bool(maximize), limit)
 
     def ask(self, state: State) -> tuple[PyTree, State]:
         """The next candidates to evaluate, decoded, and the state that awaits their values."""
@@ -119,30 +129,31 @@ class AbstractAlgorithm(Configured):
         objective = objective if self._refines else None
         return _tell(self, state, jnp.asarray(values, float), violation, x, aux, objective)
 
-    # What an algorithm implements. One generation's `_propose` and `_accept` get the same key and
-    # context, and so do `_seed` and `_begin`. A wrapper calls these on the algorithm inside it.
+    def prepare(self, space: AbstractSpace) -> Self:
+        """This algorithm with what depends on `space` filled in; raises if it cannot serve it."""
+        return self
 
     @abc.abstractmethod
-    def _prepare(self, space: AbstractSpace) -> Self:
-        """This algorithm with the defaults of `space` filled in; raises if it cannot serve it."""
+    def sizes(self, space: AbstractSpace) -> Sizes:
+        """How many individuals it evaluates and keeps, as Python ints."""
+
+    def populate(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        """The first genomes to evaluate. By default they are uniform over the space."""
+        return context.space.sample(random.fold_in(key, 0), self.sizes(context.space).first)
 
     @abc.abstractmethod
-    def _sizes(self, space: AbstractSpace) -> Sizes: ...
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        """The search that starts from the evaluated first genomes. `populate` had the same key.
+
+        `first` holds at least as many individuals as the search keeps, and more if `x0` does.
+        """
 
     @abc.abstractmethod
-    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
-        """The first genomes to evaluate."""
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
+        """The next genomes to evaluate. Any that lie outside the space are repaired."""
 
     @abc.abstractmethod
-    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
-        """The search that starts from the evaluated first genomes."""
-
-    @abc.abstractmethod
-    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
-        """The next genomes to evaluate."""
-
-    @abc.abstractmethod
-    def _accept(
+    def accept(
         self,
         key: PRNGKeyArray,
         search: Search,
@@ -150,7 +161,11 @@ class AbstractAlgorithm(Configured):
         children: Population,
         context: Context,
     ) -> Search:
-        """The search one generation on."""
+        """The search one generation on, with the shapes and dtypes that it had.
+
+        `children` are the proposal's genomes, evaluated, and `plan` is its plan. `propose` had the
+        same key, so draw the same numbers again or fold in others.
+        """
 
     def _crown(self, search: Search, best: Population) -> Population:
         """The individual to report as `state.best`, given the best evaluation so far."""
@@ -164,7 +179,7 @@ class AbstractAlgorithm(Configured):
     def _improve(
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
     ) -> tuple[Population, Effort]:
-        """Refine evaluated children before `_accept` sees them, spending at most `allowance`."""
+        """Refine evaluated children before `accept` sees them, spending at most `allowance`."""
         raise NotImplementedError
 
 
@@ -200,31 +215,31 @@ def _init(
     maximize: bool,
     memory_limit: int,
 ) -> tuple[PyTree, State]:
-    algorithm = algorithm._prepare(space)
-    sizes = algorithm._sizes(space)
+    algorithm = algorithm.prepare(space)
+    sizes = algorithm.sizes(space)
     check_memory(
         f"algorithm: a population of {max(sizes):,} with {space.genes:,} genes",
-        WORKING_COPIES * max(sizes) * member_bytes(space),
+        WORKING_COPIES * max(sizes) * member_bytes(space._genome_shape()),
         memory_limit,
     )
     zero = jnp.zeros((), int)
     state = State(space, jnp.int32(0), zero, zero, key, budget, None, maximize)
-    genomes = algorithm._seed(state._keys()[0], Context(space))
+    genomes = algorithm.populate(state._keys()[0], Context(space))
     if given is not None:
         genomes = jax.tree.map(
             lambda rows, first: jnp.concatenate([first.astype(rows.dtype), rows[len(first) :]]),
             genomes,
             space.encode(given),
         )
-    return space.decode(genomes), state._replace(_pending=Pending(genomes, None))
+    return space.decode(genomes), state._replace(_pending=Proposal(genomes, None))
 
 
 @compiled
 def _ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
     pending = state._pending
     if pending is None:
-        algorithm = algorithm._prepare(state.space)
-        pending = algorithm._propose(state._keys()[0], state._told(state._search), state._context())
+        algorithm = algorithm.prepare(state.space)
+        pending = algorithm.propose(state._keys()[0], state._told(state._search), state._context())
     return state.space.decode(pending.genomes), state._replace(_pending=pending)
 
 
@@ -239,7 +254,7 @@ def _tell(
     objective: Objective | None,
 ) -> State:
     assert state._pending is not None
-    algorithm, context = algorithm._prepare(state.space), state._context()
+    algorithm, context = algorithm.prepare(state.space), state._context()
     (key, objective_key), generation = state._keys(), state._coming_generation()
     genomes = state._pending.genomes if x is None else state.space.encode(x)
     count = row_count(state._pending.genomes)
@@ -248,7 +263,7 @@ def _tell(
     nfev, njev = once(state.nfev + count), state.njev
 
     if state._search is None:
-        search = algorithm._begin(key, children, Context(state.space))
+        search = algorithm.begin(key, children, Context(state.space))
     else:
         if algorithm._refines:
             evaluator = Evaluator.of(state, objective, objective_key, generation)
@@ -256,7 +271,7 @@ def _tell(
             children, effort = algorithm._improve(children, evaluator, allowance, context)
             champion = choose(effort.best.better_than(champion), effort.best, champion)
             nfev, njev = nfev + effort.nfev, njev + effort.njev
-        search = algorithm._accept(key, state._search, state._pending.plan, children, context)
+        search = algorithm.accept(key, state._search, state._pending.plan, children, context)
     return state._replace(
         generation=generation,
         nfev=nfev,
@@ -269,5 +284,5 @@ def _tell(
 
 def _best(children: Population, champion: Population | None) -> Population:
     # Indexed by an array, one row crosses a mesh of devices; by a scalar, all rows would.
-    best = children.take(_ordering.best_indices(children, 1)).take(0)
+    best = children.take(ordering.best_indices(children, 1)).take(0)
     return best if champion is None else choose(once(best.better_than(champion)), best, champion)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
-from jaxga import _host
-from jaxga._objective import Objective
-from jaxga._population import Genomes, Population, row_count
-from jaxga._tracing import choose, constant
+from jaxga._individuals.population import Genomes, Population, row_count
+from jaxga._problem import host
+from jaxga._problem.objective import Objective
+from jaxga._xla.tracing import choose, constant
 from jaxga.algorithms._state import State
 from jaxga.refine import AbstractRefiner
 from jaxga.refine._task import Vector
@@ -97,7 +97,7 @@ class Evaluator(eqx.Module):
         if members.size == 1:
             # Unbatched, the solver's branches stay branches.
             solved = jax.tree.map(lambda leaf: leaf[None], solve(members.take(0).genomes))
-        elif _host.calls_host(self.evaluate, members.genomes):
+        elif host.calls_host(self.evaluate, members.genomes):
             # A vmap would go on calling a black box for the members that have finished.
             solved = jax.lax.map(solve, members.genomes)
         else:

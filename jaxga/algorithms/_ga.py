@@ -10,14 +10,24 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
-from jaxga import _ordering, _random
-from jaxga._population import Genomes, Population, merge_axes, take
-from jaxga._settings import whole
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Genomes, Population, merge_axes, take
+from jaxga._xla import random
+from jaxga._xla.settings import whole
 from jaxga.algorithms._base import AbstractAlgorithm, Sizes
-from jaxga.algorithms._state import Pending, Search
-from jaxga.operators import AbstractOperator, Context, Elitist, Tournament, UniformInitializer
-from jaxga.operators._defaults import default_variation
+from jaxga.algorithms._state import Proposal, Search
+from jaxga.operators import (
+    SBX,
+    AbstractOperator,
+    Context,
+    Distinct,
+    Elitist,
+    PolynomialMutation,
+    Tournament,
+    UniformInitializer,
+)
 from jaxga.operators._functions import operator_field
+from jaxga.operators._per_part import default_crossover, default_mutation
 from jaxga.spaces import AbstractSpace
 
 
@@ -59,11 +69,11 @@ class GA(AbstractAlgorithm):
     def _operators(self) -> _Slots:
         return _Slots(self.selection, self.crossover, self.mutation, self.replacement)
 
-    def _prepare(self, space: AbstractSpace) -> Self:
+    def prepare(self, space: AbstractSpace) -> Self:
         defaults: dict[str, Callable[[], Any]] = {
             "selection": Tournament,
-            "crossover": lambda: default_variation(space)[0],
-            "mutation": lambda: default_variation(space)[1],
+            "crossover": lambda: _default_variation(space)[0],
+            "mutation": lambda: _default_variation(space)[1],
             "replacement": Elitist,
             "initializer": UniformInitializer,
         }
@@ -73,26 +83,26 @@ class GA(AbstractAlgorithm):
             operator.check(space)
         return prepared
 
-    def _sizes(self, space: AbstractSpace) -> Sizes:
+    def sizes(self, space: AbstractSpace) -> Sizes:
         first = self.initializer.candidates(self.population)
         return Sizes(first, self.offspring or self.population, self.population)
 
-    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
-        count = self._sizes(context.space).first
-        genomes = self.initializer(_random.fold_in(key, 0), count, context)
+    def populate(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        count = self.sizes(context.space).first
+        genomes = self.initializer(random.fold_in(key, 0), count, context)
         return _checked(self.initializer, genomes, (count,), context.space)
 
-    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         members = self.replacement.admit(first, context)
         if members.size > self.population:
-            members = members.take(_ordering.best_indices(members, self.population))
-        traits = self.mutation.inherit(_random.fold_in(key, 1), self.population, context)
+            members = members.take(ordering.best_indices(members, self.population))
+        traits = self.mutation.inherit(random.fold_in(key, 1), self.population, context)
         members = dataclasses.replace(members, traits=traits)
         context = context.replace(population=members)
         return Search(members, _Slots(*(each.init(context) for each in self._operators)))
 
-    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
-        keys, space, count = _slot_keys(key), context.space, self._sizes(context.space).batch
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
+        keys, space, count = _slot_keys(key), context.space, self.sizes(context.space).batch
         parent_count, child_count = self.crossover.arity(space)
         families = math.ceil(count / child_count)
 
@@ -106,9 +116,9 @@ class GA(AbstractAlgorithm):
         children = _checked(self.crossover, children, (child_count, families), space)
         children = take(merge_axes(children), slice(count))
         children = self.mutation(keys.mutation, children, contexts.mutation)
-        return Pending(_checked(self.mutation, children, (count,), space), rows)
+        return Proposal(_checked(self.mutation, children, (count,), space), rows)
 
-    def _accept(
+    def accept(
         self,
         key: PRNGKeyArray,
         search: Search,
@@ -131,8 +141,17 @@ class GA(AbstractAlgorithm):
         return Search(members, _Slots(*(each.adapt(k, children, c) for each, k, c in adapting)))
 
 
+def _default_variation(space: AbstractSpace) -> tuple[Any, Any]:
+    """The default crossover and mutation of `space`."""
+    if space.kind == "real":
+        return SBX(), PolynomialMutation()
+    # A move always changes a permutation, so it is kept mostly for the children that are copies.
+    rate = 0.1 if space.kind == "permutation" else 1
+    return default_crossover(space), Distinct(default_mutation(space), rate=rate)
+
+
 def _slot_keys(key: PRNGKeyArray) -> _Slots:
-    return _Slots(*_random.split(key, len(_Slots._fields)))
+    return _Slots(*random.split(key, len(_Slots._fields)))
 
 
 def _contexts(context: Context, search: Search, parents: Array | None) -> _Slots:

@@ -10,14 +10,16 @@ import jax.numpy as jnp
 from jax.sharding import Mesh
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
-from jaxga import _host, _ordering, _random
-from jaxga._population import Genomes, Population, merge_axes, split_axis
-from jaxga._settings import as_count, check_count
-from jaxga._tracing import is_data
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Genomes, Population, merge_axes, split_axis
+from jaxga._problem import host
+from jaxga._xla import random
+from jaxga._xla.settings import as_count, check_count
+from jaxga._xla.tracing import is_data
 from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes
 from jaxga.algorithms._evaluator import Evaluator
 from jaxga.algorithms._placement import AXIS, as_line, on_each_device, on_each_island, spread
-from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import check_inner, merge_islands, shaped_like
 from jaxga.operators import Context, Migration
 from jaxga.operators._functions import as_operator
@@ -88,35 +90,35 @@ class Islands(AbstractAlgorithm):
     def _algorithms(self) -> tuple[AbstractAlgorithm, ...]:
         return self.algorithm if isinstance(self.algorithm, tuple) else (self.algorithm,)
 
-    def _prepare(self, space: AbstractSpace) -> Self:
+    def prepare(self, space: AbstractSpace) -> Self:
         self.migration.check(space)
-        prepared = tuple(each._prepare(space) for each in self._algorithms)
+        prepared = tuple(each.prepare(space) for each in self._algorithms)
         _check_alike(prepared)
         several = isinstance(self.algorithm, tuple)
         return dataclasses.replace(self, algorithm=prepared if several else prepared[0])
 
-    def _sizes(self, space: AbstractSpace) -> Sizes:
-        return Sizes(*(self.count * size for size in self._algorithms[0]._sizes(space)))
+    def sizes(self, space: AbstractSpace) -> Sizes:
+        return Sizes(*(self.count * size for size in self._algorithms[0].sizes(space)))
 
-    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
-        return merge_axes(self._each("_seed", key, context))
+    def populate(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        return merge_axes(self._each("populate", key, context))
 
-    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         if first.size % self.count:
             raise ValueError(
                 f"x0 has {first.size} members, which {self.count} islands cannot share equally. "
                 f"Pass a multiple of {self.count}, or no more than the islands hold."
             )
-        members, memory = self._each("_begin", key, context, self._divide(first))
+        members, memory = self._each("begin", key, context, self._divide(first))
         migration = self.migration.init(context.replace(population=merge_islands(members, keep=1)))
         return Search(members, _Memory(memory, migration))
 
-    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
         own = Search(search.population, search.memory.algorithm)
-        genomes, plan = self._each("_propose", key, context, own)
-        return Pending(merge_axes(genomes), plan)
+        genomes, plan = self._each("propose", key, context, own)
+        return Proposal(merge_axes(genomes), plan)
 
-    def _accept(
+    def accept(
         self,
         key: PRNGKeyArray,
         search: Search,
@@ -125,9 +127,9 @@ class Islands(AbstractAlgorithm):
         context: Context,
     ) -> Search:
         own, children = Search(search.population, search.memory.algorithm), self._divide(children)
-        members, memory = self._each("_accept", key, context, own, plan, children)
+        members, memory = self._each("accept", key, context, own, plan, children)
 
-        key, table = _random.fold_in(key, self.count), merge_islands(members, keep=1)
+        key, table = random.fold_in(key, self.count), merge_islands(members, keep=1)
         context = context.replace(population=table, memory=search.memory.migration)
         members = shaped_like(self._migrate(key, table, context), members)
         return Search(members, _Memory(memory, self.migration.adapt(key, children, context)))
@@ -145,11 +147,11 @@ class Islands(AbstractAlgorithm):
 
         common = evaluator, allowance // self.count, context
         # A vmap would go on calling a black box for the islands that have finished.
-        in_turn = _host.calls_host(evaluator.evaluate, children.genomes)
+        in_turn = host.calls_host(evaluator.evaluate, children.genomes)
         children, (nfev, njev, best) = self._map(
             improve, evaluator.key, common, self._divide(children), in_turn=in_turn
         )
-        best = best.take(_ordering.best_indices(best, 1)).take(0)
+        best = best.take(ordering.best_indices(best, 1)).take(0)
         return merge_axes(children), Effort(nfev.sum(), njev.sum(), best)
 
     def _divide(self, members: Population) -> Population:
@@ -177,7 +179,7 @@ class Islands(AbstractAlgorithm):
             algorithm, common = shared
             return function(eqx.combine(rates, algorithm), key, *rows, common)
 
-        shared, keys = (self._algorithms[0], common), _random.split(key, self.count)
+        shared, keys = (self._algorithms[0], common), random.split(key, self.count)
         return on_each_island(self.mesh, one, shared, rates, keys, *trees, in_turn=in_turn)
 
     def _migrate(self, key: PRNGKeyArray, islands: Population, context: Context) -> Population:

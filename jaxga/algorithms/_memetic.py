@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxga import _ordering
-from jaxga._population import Population
-from jaxga._settings import flag, interval, whole
-from jaxga._tracing import any_in_batch, choose
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla.settings import flag, interval, whole
+from jaxga._xla.tracing import any_in_batch, choose
 from jaxga.algorithms._base import Effort
 from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator, check_refinable
 from jaxga.algorithms._wrapper import AbstractWrapper
@@ -47,9 +47,9 @@ class Memetic(AbstractWrapper):
     every: Int[Array, ""] | int = interval(1)
     lamarckian: bool = flag(True)
 
-    def _prepare(self, space: AbstractSpace) -> Self:
+    def prepare(self, space: AbstractSpace) -> Self:
         check_refinable("Memetic", space)
-        return super()._prepare(space)
+        return super().prepare(space)
 
     @property
     def _refines(self) -> bool:
@@ -67,10 +67,10 @@ class Memetic(AbstractWrapper):
         due = (context.generation % self.every == 0) & (share >= LEAST_ALLOWANCE)
 
         def refine() -> tuple[Population, Effort]:
-            rows = _ordering.best_indices(children, count)
+            rows = ordering.best_indices(children, count)
             chosen = children.take(rows)
             refined, nfev, njev = evaluator.refine(self.refiner, chosen, jnp.where(due, share, 1))
-            best = refined.take(_ordering.best_index(refined))
+            best = refined.take(ordering.best_index(refined))
             best = choose(best.better_than(before.best), best, before.best)
             if not self.lamarckian:
                 refined = dataclasses.replace(refined, genomes=chosen.genomes)

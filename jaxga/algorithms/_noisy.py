@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
-from jaxga import _ordering
-from jaxga._population import Population, concatenate, row_count, take
-from jaxga._settings import whole
-from jaxga._tracing import choose
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population, concatenate, row_count, take
+from jaxga._xla.settings import whole
+from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import Effort, Sizes
 from jaxga.algorithms._evaluator import Evaluator
-from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import (
     AbstractWrapper,
     check_one_objective,
@@ -40,7 +40,7 @@ class _Runner(NamedTuple):
 
     @classmethod
     def best_of(cls, members: Population) -> Self:
-        best = members.take(_ordering.best_indices(members, 1)).take(0)
+        best = members.take(ordering.best_indices(members, 1)).take(0)
         return cls(dataclasses.replace(best, traits=None), jnp.int32(0), jnp.zeros_like(best.cost))
 
     def after(self, fresh: Population) -> Self:
@@ -88,9 +88,9 @@ class Noisy(AbstractWrapper):
     _: dataclasses.KW_ONLY
     count: int | None = whole(None)
 
-    def _prepare(self, space: AbstractSpace) -> Self:
-        algorithm = self.algorithm._prepare(space)
-        sizes = algorithm._sizes(space)
+    def prepare(self, space: AbstractSpace) -> Self:
+        algorithm = self.algorithm.prepare(space)
+        sizes = algorithm.sizes(space)
         count = self.count or max(min(sizes.batch // 20, sizes.members), 1)
         if count > sizes.members:
             raise ValueError(
@@ -103,28 +103,28 @@ class Noisy(AbstractWrapper):
         assert self.count is not None
         return self.count
 
-    def _sizes(self, space: AbstractSpace) -> Sizes:
-        sizes = self.algorithm._sizes(space)
+    def sizes(self, space: AbstractSpace) -> Sizes:
+        sizes = self.algorithm.sizes(space)
         return sizes._replace(batch=sizes.batch + 3 * self._count)
 
-    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         check_one_objective("Noisy", first)
-        members, inner = self.algorithm._begin(key, first, context)
+        members, inner = self.algorithm.begin(key, first, context)
         best = _Runner.best_of(first)
         return Search(members, _Memory(inner, best, best))
 
-    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
         members, (inner, holder, challenger) = search
-        genomes, plan = self.algorithm._propose(key, Search(members, inner), context)
+        genomes, plan = self.algorithm.propose(key, Search(members, inner), context)
         members = merge_islands(members)
-        rows = _ordering.best_indices(members, self._count)
+        rows = ordering.best_indices(members, self._count)
         copies = [
             jax.tree.map(lambda genes: jnp.tile(genes, (self._count, 1)), runner.member.genomes)
             for runner in (holder, challenger)
         ]
-        return Pending(concatenate([genomes, take(members.genomes, rows), *copies]), (plan, rows))
+        return Proposal(concatenate([genomes, take(members.genomes, rows), *copies]), (plan, rows))
 
-    def _accept(
+    def accept(
         self,
         key: PRNGKeyArray,
         search: Search,
@@ -138,7 +138,7 @@ class Noisy(AbstractWrapper):
         before = flat.take(rows)
         flat = flat.put(rows, dataclasses.replace(elite, birth=before.birth, traits=before.traits))
         own = Search(shaped_like(flat, members), inner)
-        members, inner = self.algorithm._accept(key, own, plan, children, context)
+        members, inner = self.algorithm.accept(key, own, plan, children, context)
 
         holder, challenger = holder.after(for_holder), challenger.after(for_challenger)
         ahead = (challenger.draws > 0) & challenger.member.better_than(holder.member)

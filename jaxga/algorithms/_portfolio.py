@@ -12,13 +12,13 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._population import Genomes, Population
-from jaxga._settings import interval
-from jaxga._tracing import choose
+from jaxga._individuals.population import Genomes, Population
+from jaxga._xla import random
+from jaxga._xla.settings import interval
+from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import AbstractAlgorithm, Sizes
-from jaxga.algorithms._record import Record
-from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._standing import Standing
+from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import check_inner, check_one_objective
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
@@ -31,7 +31,7 @@ class _Memory(NamedTuple):
     # The leader, then the others in the order of their coming turns; and those others' members.
     queue: Int[Array, " algorithms"]
     waiting: tuple[Population, ...]
-    best: Record
+    best: Standing
 
 
 def _as_algorithms(algorithms: Any) -> tuple[AbstractAlgorithm, ...]:
@@ -63,14 +63,14 @@ class Portfolio(AbstractAlgorithm):
     _: dataclasses.KW_ONLY
     every: ArrayLike = interval(4)
 
-    def _prepare(self, space: AbstractSpace) -> Self:
-        prepared = tuple(each._prepare(space) for each in self.algorithms)
+    def prepare(self, space: AbstractSpace) -> Self:
+        prepared = tuple(each.prepare(space) for each in self.algorithms)
         if any(each._refines for each in prepared):
             raise ValueError(
                 "Portfolio: one of algorithms refines its children. Put Memetic around the "
                 "Portfolio instead."
             )
-        sizes = [each._sizes(space) for each in prepared]
+        sizes = [each.sizes(space) for each in prepared]
         if len(set(sizes)) > 1:
             raise ValueError(
                 f"Portfolio: algorithms have the sizes {sizes}. One program runs them all, so give "
@@ -78,18 +78,18 @@ class Portfolio(AbstractAlgorithm):
             )
         return dataclasses.replace(self, algorithms=prepared)
 
-    def _sizes(self, space: AbstractSpace) -> Sizes:
-        return self.algorithms[0]._sizes(space)
+    def sizes(self, space: AbstractSpace) -> Sizes:
+        return self.algorithms[0].sizes(space)
 
-    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
-        return self.algorithms[0]._seed(_random.fold_in(key, 0), context)
+    def populate(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        return self.algorithms[0].populate(random.fold_in(key, 0), context)
 
-    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         check_one_objective("Portfolio", first)
         count = len(self.algorithms)
-        keys = _random.split(key, count)
+        keys = random.split(key, count)
         members, inner = zip(
-            *(each._begin(keys[i], first, context) for i, each in enumerate(self.algorithms)),
+            *(each.begin(keys[i], first, context) for i, each in enumerate(self.algorithms)),
             strict=True,
         )
         if not eqx.tree_equal(*jax.eval_shape(lambda: members)):
@@ -99,27 +99,29 @@ class Portfolio(AbstractAlgorithm):
             )
         generations = jnp.full(count, context.generation, jnp.int32)
         queue = jnp.arange(count, dtype=jnp.int32)
-        return Search(members[0], _Memory(inner, generations, queue, members[1:], Record.of(first)))
+        return Search(
+            members[0], _Memory(inner, generations, queue, members[1:], Standing.of(first))
+        )
 
-    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
         _, turn, members, context = self._turn(search, context)
 
         # As a jitted function, each is traced once for its plan's shape and for its branch.
         @functools.partial(jax.jit, static_argnums=0, inline=True)
-        def propose(number: int) -> Pending:
+        def propose(number: int) -> Proposal:
             own = Search(members, search.memory.algorithms[number])
-            return self.algorithms[number]._propose(key, own, context)
+            return self.algorithms[number].propose(key, own, context)
 
         numbers = range(len(self.algorithms))
         blanks = [jax.tree.map(jnp.zeros_like, propose.eval_shape(i).plan) for i in numbers]
 
-        def branch(number: int) -> Pending:
+        def branch(number: int) -> Proposal:
             genomes, plan = propose(number)
-            return Pending(genomes, _with(blanks, number, plan))
+            return Proposal(genomes, _with(blanks, number, plan))
 
         return lax.switch(turn, [functools.partial(branch, i) for i in numbers])
 
-    def _accept(
+    def accept(
         self,
         key: PRNGKeyArray,
         search: Search,
@@ -132,12 +134,12 @@ class Portfolio(AbstractAlgorithm):
 
         def branch(number: int) -> tuple[Population, tuple[PyTree, ...]]:
             own = Search(members, memory.algorithms[number])
-            moved = self.algorithms[number]._accept(key, own, plan[number], children, context)
+            moved = self.algorithms[number].accept(key, own, plan[number], children, context)
             return moved.population, _with(memory.algorithms, number, moved.memory)
 
         numbers = range(len(self.algorithms))
         moved, inner = lax.switch(turn, [functools.partial(branch, i) for i in numbers])
-        newest = Record.of(children)
+        newest = Standing.of(children)
         wins = newest.beats(memory.best)
 
         # Of the leader and its challenger, one leads on and the other goes to the back.

@@ -11,12 +11,13 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
 
-from jaxga import _ordering, _random
-from jaxga._population import Genomes, Population, merge_axes
-from jaxga._settings import interval, nonnegative
-from jaxga._tracing import any_in_batch, choose, own_flag
-from jaxga.algorithms._record import Record
-from jaxga.algorithms._state import Pending, Search
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Genomes, Population, merge_axes
+from jaxga._xla import random
+from jaxga._xla.settings import interval, nonnegative
+from jaxga._xla.tracing import any_in_batch, choose, own_flag
+from jaxga.algorithms._standing import Standing
+from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import AbstractWrapper, check_one_objective, merge_islands
 from jaxga.operators import Context
 
@@ -31,8 +32,8 @@ class _Intake(NamedTuple):
 class _Memory(NamedTuple):
     algorithm: PyTree
     # The best of the present search, and of the searches that have ended.
-    best: Record
-    earlier_best: Record
+    best: Standing
+    earlier_best: Standing
     # The generations that the present search may still go without a gain, and what a gain allows.
     credit: Int[Array, ""]
     patience: Int[Array, ""]
@@ -74,25 +75,25 @@ class Restarts(AbstractWrapper):
     growth: ArrayLike = nonnegative(0.3, schedule=False)
     margin: ArrayLike = nonnegative(0.01, schedule=False)
 
-    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         check_one_objective("Restarts", first)
-        members, inner = self.algorithm._begin(key, first, context)
-        rounds, batch = self._rounds(context), self._sizes(context.space).batch
+        members, inner = self.algorithm.begin(key, first, context)
+        rounds, batch = self._rounds(context), self.sizes(context.space).batch
         intake = None
         if rounds > 1:
             room = first.take(jnp.arange(rounds * batch) % first.size)
             intake = _Intake(jax.random.key_data(key), room)
-        best, patience = Record.of(first), self._patience(context)
+        best, patience = Standing.of(first), self._patience(context)
         return Search(members, _Memory(inner, best, best, patience, patience, jnp.int32(0), intake))
 
-    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
         memory = search.memory
         inner = Search(search.population, memory.algorithm)
-        genomes, plan = self.algorithm._propose(key, inner, context)
+        genomes, plan = self.algorithm.propose(key, inner, context)
         genomes = _when(memory.awaited > 0, lambda: self._fresh(key, memory, context), genomes)
-        return Pending(genomes, plan)
+        return Proposal(genomes, plan)
 
-    def _accept(
+    def accept(
         self,
         key: PRNGKeyArray,
         search: Search,
@@ -103,21 +104,21 @@ class Restarts(AbstractWrapper):
         memory = search.memory
         inner = Search(search.population, memory.algorithm)
         # Restarts are rare, so the usual step is always taken, and then discarded if one is due.
-        moved = self.algorithm._accept(key, inner, plan, children, context)
+        moved = self.algorithm.accept(key, inner, plan, children, context)
         intake, first = memory.intake, children
         if intake is not None:
             intake = self._take_in(key, memory, children, context)
             first = intake.members
 
         def restart() -> Search:
-            size = self._sizes(context.space).first
-            begun = self.algorithm._begin(key, first.take(slice(size)), context)
+            size = self.sizes(context.space).first
+            begun = self.algorithm.begin(key, first.take(slice(size)), context)
             return begun if intake is None else choose(memory.awaited == 1, begun, inner)
 
         waiting = memory.awaited > 0
         members, inner_memory = _when(waiting, restart, moved)
 
-        newest = Record.of(children)
+        newest = Standing.of(children)
         gained = newest.beats(memory.best) | (memory.awaited == self._rounds(context))
         best = choose(gained, newest, memory.best)
         patience = jnp.where(waiting, self._patience(context), memory.patience)
@@ -131,18 +132,18 @@ class Restarts(AbstractWrapper):
 
     def _fresh(self, key: PRNGKeyArray, memory: _Memory, context: Context) -> Genomes:
         """This generation's part of a new first population, filled up with more of its kind."""
-        sizes = self._sizes(context.space)
+        sizes = self.sizes(context.space)
         if sizes.first == sizes.batch:
-            return self.algorithm._seed(key, context)
+            return self.algorithm.populate(key, context)
         # The rounds of one restart share a key, so that a designed sample stays whole.
-        key = key if memory.intake is None else _random.wrap(memory.intake.key)
+        key = key if memory.intake is None else random.wrap(memory.intake.key)
         count = math.ceil(self._rounds(context) * sizes.batch / sizes.first)
-        keys = _random.split(key, count, stream=1)
-        seeds = merge_axes(lax.map(lambda key: self.algorithm._seed(key, context), keys))
+        keys = random.split(key, count, stream=1)
+        seeds = merge_axes(lax.map(lambda key: self.algorithm.populate(key, context), keys))
         start = self._intake_row(memory, context)
         return jax.tree.map(lambda rows: lax.dynamic_slice_in_dim(rows, start, sizes.batch), seeds)
 
-    def _settled(self, members: Population, record: Record, context: Context) -> Bool[Array, ""]:
+    def _settled(self, members: Population, record: Standing, context: Context) -> Bool[Array, ""]:
         """Whether the population has collapsed, or has lost to `record`."""
         members = merge_islands(members)
 
@@ -152,8 +153,8 @@ class Restarts(AbstractWrapper):
             return jnp.all(distance <= jnp.asarray(self.tolerance, float) * width[None])
 
         parts = jax.tree.leaves(jax.tree.map(narrow, members.genomes, *context.space.bounds))
-        tier, within = _ordering.sort_keys(members)
-        record_tier, record_within = _ordering.sort_keys(record)
+        tier, within = ordering.sort_keys(members)
+        record_tier, record_within = ordering.sort_keys(record)
         low, high = within.min(), within.max()
         behind = jnp.where(tier[0] == record_tier, low - record_within, 0)
         level = (low == high) | (high - low < self.margin * behind)
@@ -165,13 +166,13 @@ class Restarts(AbstractWrapper):
 
     def _rounds(self, context: Context) -> int:
         """The generations that a first population takes to evaluate."""
-        sizes = self._sizes(context.space)
+        sizes = self.sizes(context.space)
         return math.ceil(sizes.first / sizes.batch)
 
     def _intake_row(self, memory: _Memory, context: Context) -> Int[Array, ""] | int:
         if memory.intake is None:
             return 0
-        return (self._rounds(context) - memory.awaited) * self._sizes(context.space).batch
+        return (self._rounds(context) - memory.awaited) * self.sizes(context.space).batch
 
     def _take_in(
         self, key: PRNGKeyArray, memory: _Memory, children: Population, context: Context

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
 
-from jaxga import _random
-from jaxga._population import Genomes, Population
+from jaxga._individuals.population import Genomes, Population
+from jaxga._xla import random
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
@@ -27,17 +27,27 @@ class Candidates(eqx.Module):
 
 
 class Search(NamedTuple):
-    """What an algorithm carries from one generation to the next."""
+    """What an algorithm carries from one generation to the next.
+
+    Attributes:
+        population: The members, which results show and migration exchanges.
+        memory: Any other pytree of arrays, or None.
+    """
 
     population: Population
-    memory: PyTree
+    memory: PyTree = None
 
 
-class Pending(NamedTuple):
-    """Genomes that were asked for, and what the algorithm must recall when they come back."""
+class Proposal(NamedTuple):
+    """What an algorithm asks to have evaluated.
+
+    Attributes:
+        genomes: One row a candidate.
+        plan: Any pytree of arrays that `accept` will need, or None.
+    """
 
     genomes: Genomes
-    plan: PyTree
+    plan: PyTree = None
 
 
 class Budget(NamedTuple):
@@ -63,7 +73,7 @@ class State(eqx.Module):
     njev: Int[Array, ""]
     _key: UInt32[Array, "2"]
     _budget: Budget
-    _pending: Pending | None
+    _pending: Proposal | None
     _maximize: bool = eqx.field(static=True)
     # These two are None until the first population has been told.
     _search: Search | None = None
@@ -120,7 +130,7 @@ class State(eqx.Module):
 
     def _keys(self) -> tuple[PRNGKeyArray, PRNGKeyArray]:
         """The keys of the coming generation: one for the algorithm, one for the objective."""
-        keys = _random.split(_random.wrap(self._key), 2, stream=self._coming_generation())
+        keys = random.split(random.wrap(self._key), 2, stream=self._coming_generation())
         return keys[0], keys[1]
 
     def _replace(self, **changes: Any) -> Self:

@@ -7,10 +7,10 @@ import equinox as eqx
 import jax
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
-from jaxga._population import Genomes, Population
+from jaxga._individuals.population import Genomes, Population
 from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes, check_algorithm
 from jaxga.algorithms._evaluator import Evaluator
-from jaxga.algorithms._state import Pending, Search
+from jaxga.algorithms._state import Proposal, Search
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
@@ -42,22 +42,22 @@ class AbstractWrapper(AbstractAlgorithm):
     _outermost: ClassVar[bool] = False
     algorithm: AbstractAlgorithm = eqx.field(metadata={"check": check_inner})
 
-    def _prepare(self, space: AbstractSpace) -> Self:
-        return dataclasses.replace(self, algorithm=self.algorithm._prepare(space))
+    def prepare(self, space: AbstractSpace) -> Self:
+        return dataclasses.replace(self, algorithm=self.algorithm.prepare(space))
 
-    def _sizes(self, space: AbstractSpace) -> Sizes:
-        return self.algorithm._sizes(space)
+    def sizes(self, space: AbstractSpace) -> Sizes:
+        return self.algorithm.sizes(space)
 
-    def _seed(self, key: PRNGKeyArray, context: Context) -> Genomes:
-        return self.algorithm._seed(key, context)
+    def populate(self, key: PRNGKeyArray, context: Context) -> Genomes:
+        return self.algorithm.populate(key, context)
 
-    def _begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
-        return self.algorithm._begin(key, first, context)
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        return self.algorithm.begin(key, first, context)
 
-    def _propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Pending:
-        return self.algorithm._propose(key, search, context)
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
+        return self.algorithm.propose(key, search, context)
 
-    def _accept(
+    def accept(
         self,
         key: PRNGKeyArray,
         search: Search,
@@ -65,7 +65,7 @@ class AbstractWrapper(AbstractAlgorithm):
         children: Population,
         context: Context,
     ) -> Search:
-        return self.algorithm._accept(key, search, plan, children, context)
+        return self.algorithm.accept(key, search, plan, children, context)
 
     @property
     def _refines(self) -> bool:

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
-from jaxga._tracing import is_traced
+from jaxga._xla.tracing import is_traced
 from jaxga.spaces import AbstractSpace
 from jaxga.spaces._box import array_module
 

@@ -10,15 +10,15 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jaxtyping import Array, PyTree
 
-from jaxga._population import Population
-from jaxga._random import is_key, without_keys
-from jaxga._tracing import compiled
+from jaxga._individuals.population import Population
+from jaxga._xla.random import is_key, without_keys
+from jaxga._xla.tracing import compiled
 from jaxga.algorithms import State
+from jaxga.algorithms._history import History
 from jaxga.algorithms._state import Search
 from jaxga.driver import _engine
 from jaxga.driver._archive import Arrays, Header, read_archive, refusal, write_archive
 from jaxga.driver._description import describe, first_difference
-from jaxga.driver._history import History
 from jaxga.driver._plan import Plan, Record
 from jaxga.driver._processes import is_shared, to_host
 from jaxga.spaces import AbstractSpace

@@ -1,4 +1,4 @@
-"""The compiled parts of a run: its start, a block of generations, and its finish."""
+"""The compiled parts of a run: its start, a generation, and its finish."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,24 +6,21 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PyTree
 
-from jaxga import _random
-from jaxga._fusion import once
-from jaxga._objective import Objective
-from jaxga._status import Status
-from jaxga._tracing import any_in_batch, choose, compiled, constant, opaque, own_flag
+from jaxga._problem.objective import Objective
+from jaxga._xla import random
+from jaxga._xla.tracing import compiled, constant, opaque
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator
+from jaxga.algorithms._history import History
 from jaxga.algorithms._state import Budget
-from jaxga.driver._history import History, observe, packed, unpacked
+from jaxga.driver._history import observe
 from jaxga.driver._result import Result
 from jaxga.refine import AbstractRefiner
 from jaxga.spaces import AbstractSpace
 from jaxga.stop import AbstractRule
-
-BLOCK_LENGTH = 1024
+from jaxga.stop._status import Status
 
 # A run that met its target, or that the user or the clock cut short, returns at once.
 _POLISHED = (Status.GENERATIONS, Status.MAX_EVALS, Status.STALL, Status.CONVERGED, Status.RULE)
@@ -74,14 +71,14 @@ def _take_up(run: Run, state: State, memories: tuple[PyTree, ...] | None) -> tup
     state = state._replace(
         _budget=run.budget._replace(max_evals=run.budget.max_evals - run.reserve)
     )
-    members = run.algorithm._sizes(state.space).members
+    members = run.algorithm.sizes(state.space).members
     if state.members.cost.size != members:
         raise ValueError(
             f"resume comes from an algorithm with {state.members.cost.size} members, but this one "
             f"has {members}. Pass the algorithm of that run."
         )
     # Tracing a generation now brings out its errors before anything is compiled.
-    after = jax.eval_shape(lambda: _generation(run, state))
+    after = jax.eval_shape(lambda: breed(run, state))
     if _outline(after) != _outline(state):
         raise ValueError(
             "algorithm: a generation changes the shapes or dtypes of the state. Have each operator "
@@ -90,7 +87,7 @@ def _take_up(run: Run, state: State, memories: tuple[PyTree, ...] | None) -> tup
     fresh = tuple(rule.init(state) for rule in run.rules)
     memories = memories if memories and _outline(memories) == _outline(fresh) else fresh
     entries = jax.tree.map(lambda leaf: leaf[None], observe(state, run.statistics))
-    return Carry(state, memories, _status(run, state, memories)), entries
+    return Carry(state, memories, read_status(run, state, memories)), entries
 
 
 def _outline(tree: PyTree) -> tuple[object, list[object]]:
@@ -98,53 +95,8 @@ def _outline(tree: PyTree) -> tuple[object, list[object]]:
     return structure, [(leaf.shape, leaf.dtype) for leaf in leaves]
 
 
-@compiled
-def block(
-    run: Run, carry: Carry, clock: Int[Array, ""], length: ArrayLike
-) -> tuple[Carry, History]:
-    """Up to `length` generations, and `BLOCK_LENGTH` history entries of which theirs come first.
-
-    This is a scan that can end early. A `lax.scan` would need a `cond` around each generation to
-    do so, and that costs a small population a third of its speed.
-
-    `clock` is the generation of the runs that are still going. Unlike the state's own counter it
-    is not batched when vmapped runs stop at different times, so "every k generations" stays a
-    real branch.
-    """
-    run, carry = opaque((run, carry))
-
-    def going(loop: tuple[Carry, PyTree, Array]) -> Array:
-        carry, _, done = loop
-        return any_in_batch((done < length) & (carry.status == Status.RUNNING))
-
-    def advance(loop: tuple[Carry, PyTree, Array]) -> tuple[Carry, PyTree, Array]:
-        carry, entries, done = loop
-        # Were the old count read, XLA would have to copy it before writing the new one.
-        done = once(done + 1)
-        index = done - 1
-        state = carry.state._replace(generation=clock + index)
-        rules = zip(run.rules, carry.memories, strict=True)
-        memories = tuple(rule.remember(state, memory) for rule, memory in rules)
-        state = _generation(run, state)
-        moved = Carry(state, memories, _status(run, state, memories))
-        moved = choose(own_flag(carry.status == Status.RUNNING), moved, carry)
-        # What never changes stays out of that choice, which would batch it.
-        state = moved.state._replace(space=carry.state.space, _budget=carry.state._budget)
-        entry = packed(observe(state, run.statistics))
-        entries = jax.tree.map(
-            lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), entries, entry
-        )
-        return moved._replace(state=state), entries, done
-
-    entry = jax.eval_shape(lambda: observe(carry.state, run.statistics))
-    entries = jax.tree.map(
-        lambda row: jnp.zeros((BLOCK_LENGTH, *row.shape), row.dtype), jax.eval_shape(packed, entry)
-    )
-    carry, entries, _ = lax.while_loop(going, advance, (carry, entries, jnp.int32(0)))
-    return carry, unpacked(entries, entry)
-
-
-def _generation(run: Run, state: State) -> State:
+def breed(run: Run, state: State) -> State:
+    """One generation: ask, evaluate and tell."""
     return _tell(run, *run.algorithm.ask(state))
 
 
@@ -163,9 +115,9 @@ def _tell(run: Run, x: PyTree, state: State) -> State:
     return constant(told)
 
 
-def _status(run: Run, state: State, memories: tuple[PyTree, ...]) -> Int[Array, ""]:
+def read_status(run: Run, state: State, memories: tuple[PyTree, ...]) -> Int[Array, ""]:
     """The first reason to stop that holds."""
-    batch = run.algorithm._sizes(state.space).batch
+    batch = run.algorithm.sizes(state.space).batch
     rules = zip(run.rules, memories, strict=True)
     return _first(
         Status.RUNNING,
@@ -200,7 +152,7 @@ def finish(run: Run, carry: Carry) -> Result:
     if run.refiner is not None:
         allowance = run.budget.max_evals - nfev - njev
         due = (allowance >= LEAST_ALLOWANCE) & jnp.isin(status, jnp.array(_POLISHED, jnp.int32))
-        key = _random.fold_in(state._keys()[1], -1)
+        key = random.fold_in(state._keys()[1], -1)
         evaluator = Evaluator.of(state, run.objective, key, state.generation)
 
         def polish() -> PyTree:

@@ -9,14 +9,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxga._host import original_exceptions
-from jaxga._memory import check_memory, tree_bytes
-from jaxga._status import Status
-from jaxga._tracing import any_in_batch, compiled, is_traced
-from jaxga.driver._engine import BLOCK_LENGTH, Carry, Run, block
-from jaxga.driver._history import History
+from jaxga._individuals.population import take
+from jaxga._problem.host import original_exceptions
+from jaxga._xla.memory import check_memory, tree_bytes
+from jaxga._xla.tracing import any_in_batch, compiled, is_traced
+from jaxga.algorithms._history import History
+from jaxga.driver._block import block, block_length
+from jaxga.driver._engine import Carry, Run
 from jaxga.driver._processes import to_host
 from jaxga.driver._watch import Watch
+from jaxga.stop._status import Status
 
 Stage = tuple[Carry, History]
 
@@ -73,23 +75,24 @@ def _run_on_host(run: Run, begin: Callable[[], Stage], watch: Watch) -> tuple[Ca
 @compiled
 def _run_traced(run: Run, carry: Carry, past: History, generations: int) -> Stage:
     count = max(generations + 1, len(past.best))
+    length = block_length(jax.eval_shape(lambda: take(past, 0)))
     needed = 2 * count * tree_bytes(past) // len(past.best)
     check_memory(f"generations: a history of {count:,} entries", needed, run.memory_limit)
 
     def one_block(loop: tuple[Carry, History, Array]) -> tuple[Carry, History, Array]:
         carry, history, clock = loop
-        carry, entries = block(run, carry, clock, jnp.int32(BLOCK_LENGTH))
+        carry, entries = block(run, carry, clock, jnp.int32(length))
         history = jax.tree.map(
             lambda old, new: lax.dynamic_update_slice_in_dim(old, new, clock + 1, 0),
             history,
             entries,
         )
-        return carry, history, clock + BLOCK_LENGTH
+        return carry, history, clock + length
 
     carry, history, _ = lax.while_loop(
         lambda loop: any_in_batch(loop[0].status == Status.RUNNING),
         one_block,
-        (carry, padded(past, count + BLOCK_LENGTH, jnp), carry.state.generation),
+        (carry, padded(past, count + length, jnp), carry.state.generation),
     )
     rows = jnp.minimum(jnp.arange(count), carry.state.generation)
     return carry, jax.tree.map(lambda entries: entries[rows], history)

@@ -13,14 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from jaxga import _random
-from jaxga._host import original_exceptions
-from jaxga._status import Status
-from jaxga._tracing import constant, is_traced
+from jaxga._problem.host import original_exceptions
+from jaxga._xla import random
+from jaxga._xla.tracing import constant, is_traced
 from jaxga.algorithms import AbstractAlgorithm, State
+from jaxga.algorithms._history import History
 from jaxga.driver import _engine
 from jaxga.driver._checkpoint import Checkpoint
-from jaxga.driver._history import History
 from jaxga.driver._loop import run_to_end
 from jaxga.driver._plan import Plan, Record, make_plan
 from jaxga.driver._result import Result
@@ -28,13 +27,14 @@ from jaxga.driver._warm_up import warm_up
 from jaxga.driver._watch import Watch
 from jaxga.problems import Problem
 from jaxga.refine import AbstractRefiner
+from jaxga.stop._status import Status
 
 
 def minimize(
     fun: Callable[..., Any] | Problem,
     space: Any = None,
     *,
-    key: _random.KeyLike,
+    key: random.KeyLike,
     args: Any = (),
     algorithm: AbstractAlgorithm | None = None,
     ineq: Callable[..., Any] | None = None,
@@ -146,7 +146,7 @@ def solve(
 ) -> Result:
     """The body of `minimize` and its siblings."""
     watch, rules = Watch.read(stop, progress, callback, checkpoint)
-    key, resume = _random.key_data(key), arguments["resume"]
+    key, resume = random.key_data(key), arguments["resume"]
     file = None if checkpoint is None else Checkpoint(checkpoint)
     plan = make_plan(**arguments, rules=rules, chosen_for=file and file.chosen_for)
     watch.refuse_trace((plan, key, resume))

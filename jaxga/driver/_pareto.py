@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxga._tracing import compiled, is_traced
+from jaxga._xla.tracing import compiled, is_traced
 from jaxga.algorithms import Candidates, State
 from jaxga.driver._minimize import minimize, solve, with_arguments_of
 from jaxga.driver._result import Result

@@ -10,21 +10,21 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxga import presets
-from jaxga._blackbox import check_black_boxes
-from jaxga._memory import read_memory_limit
-from jaxga._objective import Objective
-from jaxga._population import row_count
-from jaxga._settings import as_count, check_count
-from jaxga._tracing import Identity, as_pytree, is_traced
+from jaxga._individuals.population import row_count
+from jaxga._problem.blackbox import check_black_boxes
+from jaxga._problem.objective import Objective
+from jaxga._xla.memory import read_memory_limit
+from jaxga._xla.settings import as_count, check_count
+from jaxga._xla.tracing import Identity, as_pytree, is_traced
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._base import Sizes, check_algorithm
 from jaxga.algorithms._evaluator import check_refinable, has_real_part
+from jaxga.algorithms._history import History
 from jaxga.algorithms._memetic import check_refiner
 from jaxga.algorithms._noisy import Noisy
 from jaxga.algorithms._x0 import read_x0
 from jaxga.driver._budget import default_max_evals, plan_budget
 from jaxga.driver._engine import Run
-from jaxga.driver._history import History
 from jaxga.problems import Problem
 from jaxga.refine import AbstractRefiner, Auto
 from jaxga.spaces import AbstractSpace, as_space
@@ -132,8 +132,8 @@ def _prepared(
     space: AbstractSpace, algorithm: AbstractAlgorithm, noisy: bool
 ) -> tuple[AbstractAlgorithm, Sizes]:
     wrap = noisy and not isinstance(algorithm, Noisy)
-    algorithm = (Noisy(algorithm) if wrap else algorithm)._prepare(space)
-    return algorithm, algorithm._sizes(space)
+    algorithm = (Noisy(algorithm) if wrap else algorithm).prepare(space)
+    return algorithm, algorithm.sizes(space)
 
 
 def _remembered(build: Callable[..., Any], space: AbstractSpace, *arguments: Any) -> Any:

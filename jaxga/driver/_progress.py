@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxga.algorithms._history import History
 from jaxga.driver._engine import Run
-from jaxga.driver._history import History
 
 
 def new_bar(total: int, unit: str, initial: int = 0) -> Any:

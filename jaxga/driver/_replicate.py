@@ -14,17 +14,17 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, PyTree
 
-from jaxga import _random
-from jaxga._host import calls_host
-from jaxga._memory import WORKING_COPIES, check_memory, member_bytes, tree_bytes
-from jaxga._objective import Objective
-from jaxga._population import concatenate, take
-from jaxga._settings import as_count, check_count
-from jaxga._status import Status
-from jaxga._tracing import compiled, is_traced
+from jaxga._individuals.population import concatenate, take
+from jaxga._problem.host import calls_host
+from jaxga._problem.objective import Objective
+from jaxga._xla import random
+from jaxga._xla.memory import WORKING_COPIES, check_memory, member_bytes, tree_bytes
+from jaxga._xla.settings import as_count, check_count
+from jaxga._xla.tracing import compiled, is_traced
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._placement import as_line, on_each_island
 from jaxga.driver import _engine
+from jaxga.driver._block import block_length
 from jaxga.driver._checkpoint import read_path
 from jaxga.driver._loop import padded
 from jaxga.driver._minimize import execute, solve
@@ -37,6 +37,7 @@ from jaxga.driver._watch import Watch
 from jaxga.problems import Problem
 from jaxga.refine import AbstractRefiner
 from jaxga.spaces import AbstractSpace
+from jaxga.stop._status import Status
 
 # A batch leaves the rest of the memory to the objective and to the finished runs.
 _MEMORY_SHARE = 0.25
@@ -48,7 +49,7 @@ def replicate(
     fun: Callable[..., Any] | Problem,
     space: Any = None,
     *,
-    key: _random.KeyLike,
+    key: random.KeyLike,
     runs: int,
     maximize: bool = False,
     batch_size: int | None = None,
@@ -133,7 +134,7 @@ def _replicate(
     watch.refuse_trace((plan, keys, resume))
     # An iterator of bounds can be read only once.
     arguments |= {"space": plan.space, "integrality": None}
-    count = plan.run.algorithm._sizes(plan.space).first
+    count = plan.run.algorithm.sizes(plan.space).first
     black_box, values = jax.eval_shape(lambda: _probe(plan.run.objective, plan.space, count))
     if values.ndim > 1:
         if maximize:
@@ -173,9 +174,9 @@ def _replicate(
 
 
 def _split(key: Any, runs: int) -> Array:
-    data = _random.key_data(key)
-    typed = key if _random.is_key(key) else _random.wrap(data)
-    return jax.vmap(_random.key_data)(jax.random.split(typed, runs))
+    data = random.key_data(key)
+    typed = key if random.is_key(key) else random.wrap(data)
+    return jax.vmap(random.key_data)(jax.random.split(typed, runs))
 
 
 def _first_of(resume: Any, runs: int) -> Any:
@@ -206,15 +207,15 @@ def _probe(objective: Objective, space: AbstractSpace, count: int) -> tuple[Arra
 def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> int:
     """The runs of one batch on all devices together, such that the batches are equal."""
     devices, limit = 1 if mesh is None else mesh.size, plan.run.memory_limit
-    sizes = plan.run.algorithm._sizes(plan.space)
+    sizes = plan.run.algorithm.sizes(plan.space)
     _, entry = jax.eval_shape(
-        lambda: _engine.start(plan.run, _random.key_data(0), plan.space, plan.given, plan.maximize)
+        lambda: _engine.start(plan.run, random.key_data(0), plan.space, plan.given, plan.maximize)
     )
-    member = member_bytes(plan.space)
+    member = member_bytes(plan.space._genome_shape())
     kept = sizes.members * member + (plan.generations + 1) * tree_bytes(entry)
     check_memory(f"runs: keeping {runs:,} results", runs * kept // devices, limit)
     if most is None:
-        history = 2 * (plan.generations + 2 * _engine.BLOCK_LENGTH) * tree_bytes(entry)
+        history = 2 * (plan.generations + 2 * block_length(entry)) * tree_bytes(entry)
         most = int(_MEMORY_SHARE * limit / (WORKING_COPIES * max(sizes) * member + history))
         if jax.default_backend() == "cpu":
             most = min(most, _CPU_GENES // (sizes.batch * plan.space.genes))
@@ -279,7 +280,7 @@ def _stack(results: list[Result]) -> Result:
 
     def stack(*leaves: Array) -> Array:
         # NumPy compiles nothing, but it can read neither keys nor what lies on other hosts.
-        unreadable = _random.is_key(leaves[0]) or is_shared(leaves)
+        unreadable = random.is_key(leaves[0]) or is_shared(leaves)
         return jnp.stack(leaves) if unreadable else jnp.asarray(module.stack(leaves))
 
     return jax.tree.map(stack, *results)

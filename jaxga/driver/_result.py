@@ -7,11 +7,11 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxga._status import Status
-from jaxga._tracing import is_traced
+from jaxga._xla.tracing import is_traced
 from jaxga.algorithms import Candidates, State
-from jaxga.driver._history import History
+from jaxga.algorithms._history import History
 from jaxga.driver._processes import is_split
+from jaxga.stop._status import Status
 
 
 class Result(eqx.Module):

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, PyTree
 
-from jaxga._objective import UNTRACEABLE
-from jaxga._tracing import as_pytree
+from jaxga._problem.objective import UNTRACEABLE
+from jaxga._xla.tracing import as_pytree
 from jaxga.algorithms import State
 from jaxga.stop import AbstractRule
 
 
-class _Function(AbstractRule):
+class _Predicate(AbstractRule):
     function: Callable[[State], ArrayLike] = eqx.field(converter=as_pytree)
 
     def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
@@ -45,4 +45,4 @@ def read_rules(stop: Any) -> tuple[AbstractRule, ...]:
                 f"stop: {rule!r} is not a rule. Pass one such as jaxga.stop.Target(1e-3), a "
                 "function of the state, or a list of these."
             )
-    return tuple(rule if isinstance(rule, AbstractRule) else _Function(rule) for rule in rules)
+    return tuple(rule if isinstance(rule, AbstractRule) else _Predicate(rule) for rule in rules)

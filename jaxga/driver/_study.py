@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxga import _ordering
-from jaxga._tracing import is_traced
+from jaxga._individuals import ordering
+from jaxga._xla.tracing import is_traced
 from jaxga.driver._processes import to_host
 from jaxga.driver._result import Result
 from jaxga.driver._table import Table
@@ -161,7 +161,7 @@ def _statistics(values: np.ndarray) -> tuple[float, float, float, float]:
 
 def _standings(runs: _Runs) -> np.ndarray:
     """A row for each run, such that better runs sort first."""
-    tier, within = (np.asarray(key, float) for key in _ordering.sort_keys(runs))
+    tier, within = (np.asarray(key, float) for key in ordering.sort_keys(runs))
     return np.stack(
         [np.where(runs.reached, -1, tier), np.where(runs.reached, runs.spent, within)], 1
     )

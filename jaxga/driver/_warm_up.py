@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxga._tracing import is_traced, program_for, under_jit
+from jaxga._xla.tracing import is_traced, program_for, under_jit
 from jaxga.driver import _engine
+from jaxga.driver._block import block
 
 _met: weakref.WeakSet[Any] = weakref.WeakSet()
 
@@ -23,7 +24,7 @@ def warm_up(run: _engine.Run, *arguments: Any) -> None:
     carry = jax.tree.map(_unplaced, start.trace(data).out_info[0])
     # The block takes the longest, so it goes first.
     programs = [
-        program_for(_engine.block, run, carry, carry.state.generation, np.int32(1)),
+        program_for(block, run, carry, carry.state.generation, np.int32(1)),
         (start, data),
         program_for(_engine.finish, run, carry),
     ]

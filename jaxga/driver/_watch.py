@@ -11,15 +11,16 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
-from jaxga._status import Status
-from jaxga._tracing import is_traced, under_jit
+from jaxga._xla.tracing import is_traced, under_jit
 from jaxga.algorithms import State
-from jaxga.driver._engine import BLOCK_LENGTH, Carry, Run
-from jaxga.driver._history import History
+from jaxga.algorithms._history import History
+from jaxga.driver._block import LONGEST_BLOCK
+from jaxga.driver._engine import Carry, Run
 from jaxga.driver._processes import deferred_interrupt, is_shared, largest
 from jaxga.driver._progress import Progress
 from jaxga.driver._rules import read_rules
 from jaxga.stop import AbstractRule, Time
+from jaxga.stop._status import Status
 
 # How long a block should take, so that Ctrl-C is answered promptly.
 _BLOCK_SECONDS = 0.2
@@ -127,10 +128,10 @@ class Watch:
         reason = max((int(code) for code in reasons if reasons[code]), default=0)
         save = int(self.save is not None and now >= self._next_save)
         if self._shared:
-            reason, save, length = largest(reason, save, min(length, BLOCK_LENGTH))
+            reason, save, length = largest(reason, save, min(length, LONGEST_BLOCK))
         if save:
             self._save()
-        self.length = np.int32(min(max(length, 1), BLOCK_LENGTH))
+        self.length = np.int32(min(max(length, 1), LONGEST_BLOCK))
         self._status, self._block_start = Status(status or reason), time.monotonic()
         return self._status
 

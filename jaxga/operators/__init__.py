@@ -1,6 +1,6 @@
 """Operators: immutable, callable pytrees, each a pure function of a key and batched arrays."""
 
-from jaxga._population import Population
+from jaxga._individuals.population import Population
 from jaxga.operators._adaptive.blend import BlendCrossover
 from jaxga.operators._adaptive.covariance import CovarianceCrossover
 from jaxga.operators._adaptive.differential import DifferentialCrossover

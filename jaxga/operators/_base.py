@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
-from jaxga._population import Genomes, Population
-from jaxga._settings import Configured
+from jaxga._individuals.population import Genomes, Population
+from jaxga._xla.settings import Configured
 from jaxga.operators._context import Context
 from jaxga.spaces import AbstractSpace
 

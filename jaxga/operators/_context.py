@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int, PyTree
 
-from jaxga._population import Population
-from jaxga._settings import Rate
+from jaxga._individuals.population import Population
+from jaxga._xla.settings import Rate
 from jaxga.spaces import AbstractSpace, as_space
 
 

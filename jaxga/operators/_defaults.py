@@ -1,4 +1,4 @@
-"""The crossover and mutation that each kind of space gets when a slot is left out."""
+"""The crossover and mutation that suit each kind of gene."""
 
 from typing import Any
 
@@ -6,12 +6,9 @@ from jaxga.operators._combinators.probability import ByProbability
 from jaxga.operators._combinators.sequence import InSequence
 from jaxga.operators._crossover.exchange import UniformCrossover
 from jaxga.operators._crossover.sbx import SBX
-from jaxga.operators._duplicates import Distinct
 from jaxga.operators._mutation.creep import CreepMutation
 from jaxga.operators._mutation.discrete import BitFlip, DiscreteMutation
 from jaxga.operators._mutation.gaussian import GaussianMutation
-from jaxga.operators._mutation.polynomial import PolynomialMutation
-from jaxga.operators._per_part import PerPart
 from jaxga.operators._permutation.crossover import OrderCrossover
 from jaxga.operators._permutation.mutation import InversionMutation, ShiftMutation, SwapMutation
 from jaxga.spaces import AbstractSpace
@@ -22,29 +19,18 @@ EXCHANGE_RATE = 0.25
 STEP_SCALE = 0.06
 
 
-def default_variation(space: AbstractSpace) -> tuple[Any, Any]:
-    """The default crossover and mutation of `space`."""
-    if space.kind == "real":
-        return SBX(), PolynomialMutation()
-    # A move always changes a permutation, so it is kept mostly for the children that are copies.
-    rate = 0.1 if space.kind == "permutation" else 1
-    return default_crossover(space), Distinct(default_mutation(space), rate=rate)
-
-
-def default_crossover(space: Any) -> Any:
-    """The default crossover of a discrete space, or of any part of a dict."""
+def crossover_for(space: AbstractSpace) -> Any:
+    """The crossover for a space with one kind of gene."""
     match space.kind:
         case "real":
             return InSequence(SBX(), UniformCrossover(EXCHANGE_RATE))
         case "permutation":
             return OrderCrossover(rate=0.9)
-        case "mixed":
-            return PerPart({name: default_crossover(part) for name, part in space.parts.items()})
     return UniformCrossover(rate=0.9)
 
 
-def default_mutation(space: Any, whole_genes: int | None = None) -> Any:
-    """The default mutation of a discrete space, or of any part of a dict with `whole_genes` in all.
+def mutation_for(space: AbstractSpace, whole_genes: int | None) -> Any:
+    """The mutation for a space with one kind of gene, perhaps a part of `whole_genes` in all.
 
     It makes one change a genome on average, however many parts share it.
     """
@@ -60,7 +46,4 @@ def default_mutation(space: Any, whole_genes: int | None = None) -> Any:
             rate = space.genes / (whole_genes or space.genes)
             moves = InversionMutation(rate), ShiftMutation(rate), SwapMutation(rate)
             return ByProbability(*zip(moves, (2, 1, 1), strict=True))
-        case "mixed":
-            genes = whole_genes or space.genes
-            return PerPart({n: default_mutation(part, genes) for n, part in space.parts.items()})
     return DiscreteMutation(gene_rate)

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxga._fusion import sums
-from jaxga._population import Genomes
+from jaxga._individuals.population import Genomes
+from jaxga._xla.fusion import sums
 from jaxga.spaces import AbstractSpace, Mixed
 
 

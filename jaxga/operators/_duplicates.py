@@ -10,10 +10,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
 
-from jaxga import _random
-from jaxga._population import Genomes, Population, row_count
-from jaxga._settings import Rate, interval, probability
-from jaxga._tracing import any_in_batch, choose
+from jaxga._individuals.population import Genomes, Population, row_count
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, interval, probability
+from jaxga._xla.tracing import any_in_batch, choose
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._combinators.parts import apply
 from jaxga.operators._context import Context
@@ -52,10 +52,10 @@ class Distinct(AbstractDelegating, AbstractMutation):
         return self.mutation
 
     def inherit(self, key: PRNGKeyArray, count: int, context: Context) -> PyTree:
-        return self.mutation.inherit(_random.fold_in(key, 0), count, context)
+        return self.mutation.inherit(random.fold_in(key, 0), count, context)
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> PyTree:
-        return self.mutation.adapt(_random.fold_in(key, 0), children, context)
+        return self.mutation.adapt(random.fold_in(key, 0), children, context)
 
     def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:
         genomes, members = jax.tree.map(jnp.asarray, genomes), context.population
@@ -63,13 +63,13 @@ class Distinct(AbstractDelegating, AbstractMutation):
 
         def vary(loop: tuple[Genomes, Array, Array]) -> tuple[Genomes, Array, Array]:
             genomes, due, tried = loop
-            mutated = apply(self.mutation, _random.fold_in(key, tried), genomes, context)
+            mutated = apply(self.mutation, random.fold_in(key, tried), genomes, context)
             genomes = choose(due, mutated, genomes)
             due = _repeats(known, _fingerprints(genomes)) & (tried + 1 < self.tries)
             return genomes, due, tried + 1
 
-        due = _random.bernoulli(
-            _random.fold_in(key, -1), context.rate(self.rate), (row_count(genomes),)
+        due = random.bernoulli(
+            random.fold_in(key, -1), context.rate(self.rate), (row_count(genomes),)
         )
         start = (genomes, due | _repeats(known, _fingerprints(genomes)), jnp.int32(0))
         return lax.while_loop(lambda loop: any_in_batch(loop[1].any()), vary, start)[0]

@@ -7,9 +7,9 @@ from typing import Any
 import equinox as eqx
 from jaxtyping import PRNGKeyArray
 
-from jaxga._population import Genomes
-from jaxga._settings import whole
-from jaxga._tracing import as_pytree
+from jaxga._individuals.population import Genomes
+from jaxga._xla.settings import whole
+from jaxga._xla.tracing import as_pytree
 from jaxga.operators._base import (
     AbstractCrossover,
     AbstractFitness,

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
-from jaxga import _random
-from jaxga._population import Genomes
-from jaxga._settings import whole
+from jaxga._individuals.population import Genomes
+from jaxga._xla import random
+from jaxga._xla.settings import whole
 from jaxga.operators._base import AbstractInitializer
 from jaxga.operators._context import Context
 from jaxga.operators._delegating import AbstractDelegating, part
@@ -41,7 +41,7 @@ class LatinHypercube(AbstractInitializer):
 
 def _stratified(key: PRNGKeyArray, count: int, space: AbstractSpace) -> Genomes:
     if isinstance(space, Mixed):
-        named = zip(space.parts.items(), _random.split(key, len(space.parts)), strict=True)
+        named = zip(space.parts.items(), random.split(key, len(space.parts)), strict=True)
         return {name: _stratified(own_key, count, each) for (name, each), own_key in named}
     if space.kind == "permutation":
         return space.sample(key, count)
@@ -49,10 +49,10 @@ def _stratified(key: PRNGKeyArray, count: int, space: AbstractSpace) -> Genomes:
     if box is not None and box is not space:
         return space.encode(box.decode(_stratified(key, count, box)))
 
-    slices = _random.permutation(key, (space.genes, count), stream=1).T
+    slices = random.permutation(key, (space.genes, count), stream=1).T
     lower, upper = space.initial_bounds if isinstance(space, Real) else space.bounds
     real = jnp.issubdtype(lower.dtype, jnp.floating)
-    unit = (slices + _random.uniform(key, slices.shape, lower.dtype if real else float)) / count
+    unit = (slices + random.uniform(key, slices.shape, lower.dtype if real else float)) / count
     steps = unit * (upper - lower + (0 if real else 1))[None]
     return jnp.minimum(lower[None] + steps.astype(lower.dtype), upper[None])
 

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import jax
 from jaxtyping import PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._population import Genomes, Population
+from jaxga._individuals.population import Genomes, Population
+from jaxga._xla import random
 from jaxga.operators._base import AbstractOperator
 from jaxga.operators._combinators.parts import apply, read_parts
 from jaxga.operators._context import Context
+from jaxga.operators._defaults import crossover_for, mutation_for
 
 
 class PerPart(AbstractOperator):
@@ -102,9 +103,6 @@ class PerPart(AbstractOperator):
         )
 
     def _complete(self, space: Any) -> dict[str, Any]:
-        # The defaults of a dict of spaces are themselves made of this class.
-        from jaxga.operators._defaults import default_crossover, default_mutation
-
         default = default_crossover if self.slot == "crossover" else default_mutation
         if self.operators.keys() == space.parts.keys():
             return self.operators
@@ -115,7 +113,7 @@ class PerPart(AbstractOperator):
 
     def _keyed(self, key: PRNGKeyArray, context: Context) -> list[tuple[str, Any, PRNGKeyArray]]:
         parts = self._complete(context.space)
-        return list(zip(parts, parts.values(), _random.split(key, len(parts)), strict=True))
+        return list(zip(parts, parts.values(), random.split(key, len(parts)), strict=True))
 
     def _context(self, name: str, context: Any) -> Context:
         return context.replace(
@@ -131,6 +129,21 @@ class PerPart(AbstractOperator):
         own = self.slot == "mutation" and members.traits is not None
         traits = members.traits[name] if own else None
         return dataclasses.replace(members, genomes=members.genomes[name], traits=traits)
+
+
+def default_crossover(space: Any) -> Any:
+    """The default crossover of a discrete space, or of a dict of spaces."""
+    if space.kind != "mixed":
+        return crossover_for(space)
+    return PerPart({name: default_crossover(part) for name, part in space.parts.items()})
+
+
+def default_mutation(space: Any, whole_genes: int | None = None) -> Any:
+    """Likewise the mutation, which makes one change on average among `whole_genes`."""
+    if space.kind != "mixed":
+        return mutation_for(space, whole_genes)
+    genes = whole_genes or space.genes
+    return PerPart({name: default_mutation(part, genes) for name, part in space.parts.items()})
 
 
 def _unless_empty(states: dict[str, PyTree]) -> PyTree:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
-from jaxga._population import Genomes, Population
+from jaxga._individuals.population import Genomes, Population
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.sbx import SBX

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxga import _ordering
-from jaxga._settings import as_count, as_number, check_count
+from jaxga._individuals import ordering
+from jaxga._xla.settings import as_count, as_number, check_count
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.driver._processes import to_host
 from jaxga.driver._result import Result
@@ -88,7 +88,7 @@ def island_bests(state: State) -> Float[Array, " islands"]:
     if members.cost.ndim < 2:
         raise ValueError("statistics: island_bests needs islands. Pass algorithm=Islands(...).")
     members = jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 1, members.cost.ndim), members)
-    rows = _ordering.best_index(members, axis=1)
+    rows = ordering.best_index(members, axis=1)
     return state._signed(jnp.take_along_axis(members.cost, rows[:, None], axis=1)[:, 0])
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, PyTree
 
-from jaxga._host import original_exceptions
-from jaxga._objective import Objective
-from jaxga._settings import check_count
+from jaxga._problem.host import original_exceptions
+from jaxga._problem.objective import Objective
+from jaxga._xla.settings import check_count
 from jaxga.driver._result import Result
 from jaxga.plot._axes import axes_or_new, check_result
 from jaxga.problems import Problem

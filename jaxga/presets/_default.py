@@ -3,7 +3,7 @@
 from typing import Any
 
 from jaxga import operators as ops
-from jaxga._settings import as_count, check_count
+from jaxga._xla.settings import as_count, check_count
 from jaxga.algorithms import GA, AbstractAlgorithm, Memetic, Portfolio, Restarts
 from jaxga.algorithms._evaluator import has_real_part
 from jaxga.presets._discrete import discrete

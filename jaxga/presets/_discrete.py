@@ -2,7 +2,7 @@
 
 from jaxga import operators as ops
 from jaxga.algorithms import GA, AbstractAlgorithm, Portfolio, Restarts
-from jaxga.operators._defaults import default_mutation
+from jaxga.operators._per_part import default_mutation
 from jaxga.operators._relaxed import gene_kinds
 from jaxga.spaces import AbstractSpace
 

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxga._matmul import matmul
-from jaxga._tracing import is_traced
+from jaxga._xla.matmul import matmul
+from jaxga._xla.tracing import is_traced
 from jaxga.spaces import Real
 
 

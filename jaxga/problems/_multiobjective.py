@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxga._settings import check_count
-from jaxga._simplex import simplex_grid
+from jaxga._individuals.simplex import simplex_grid
+from jaxga._xla.settings import check_count
 from jaxga.problems._common import box, cube, root
 from jaxga.problems._problem import Problem
 

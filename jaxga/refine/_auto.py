@@ -6,7 +6,7 @@ import functools
 import jax
 from jaxtyping import ArrayLike
 
-from jaxga._settings import interval, option
+from jaxga._xla.settings import interval, option
 from jaxga.refine._base import AbstractRefiner, Refined
 from jaxga.refine._derivatives import MODES, Derivatives
 from jaxga.refine._lagrangian import AugmentedLagrangian

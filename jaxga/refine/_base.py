@@ -8,9 +8,9 @@ from typing import Any
 import equinox as eqx
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
-from jaxga._settings import Configured
-from jaxga._tracing import as_args, compiled, constant
-from jaxga.refine._inputs import Decode, joint_measure, read_budget, read_start, read_tolerance
+from jaxga._xla.settings import Configured
+from jaxga._xla.tracing import as_args, compiled, constant
+from jaxga.refine._inputs import Decode, joint_measure, read_max_evals, read_start, read_tolerance
 from jaxga.refine._task import Measure, Vector
 
 
@@ -95,7 +95,7 @@ class AbstractRefiner(Configured):
             if not callable(function) and (name == "fun" or function is not None):
                 raise TypeError(f"{name} is {function!r}. Pass a function of x.")
         args = as_args(args)
-        limits = read_budget(max_evals), read_tolerance(eq_tolerance)
+        limits = read_max_evals(max_evals), read_tolerance(eq_tolerance)
         return _refine(*constant((self, (fun, ineq, eq), args, *read_start(x0, bounds), *limits)))
 
 

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxga._matmul import matmul
-from jaxga._ordering import better
-from jaxga._tracing import choose
+from jaxga._individuals.ordering import better
+from jaxga._xla.matmul import matmul
+from jaxga._xla.tracing import choose
 from jaxga.refine._arrays import largest, nonzero
 from jaxga.refine._task import Point, Task, Values, Vector
 

@@ -11,9 +11,9 @@ from jax.flatten_util import ravel_pytree
 from jax.tree_util import Partial
 from jaxtyping import Array, PyTree
 
-from jaxga._objective import explained
-from jaxga._settings import as_count, check_count
-from jaxga._tracing import is_traced
+from jaxga._problem.objective import explained
+from jaxga._xla.settings import as_count, check_count
+from jaxga._xla.tracing import is_traced
 from jaxga.refine._task import Vector
 from jaxga.spaces import AbstractSpace, Real
 from jaxga.spaces._box import (
@@ -65,7 +65,7 @@ def read_start(x0: PyTree, bounds: Any) -> tuple[Decode, Vector, Vector, Vector]
     return _Unflatten(layout), start.astype(dtype), *inner
 
 
-def read_budget(max_evals: Any) -> Any:
+def read_max_evals(max_evals: Any) -> Any:
     """`max_evals` as a 32-bit count, which None makes as large as can be."""
     if is_traced(max_evals):
         return max_evals

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxga._settings import interval, option, whole
-from jaxga._tracing import choose
+from jaxga._xla.settings import interval, option, whole
+from jaxga._xla.tracing import choose
 from jaxga.refine._arrays import largest, nonzero
 from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights
 from jaxga.refine._lbfgs import Descent, descend, start_descent
 from jaxga.refine._loop import AbstractSolver
-from jaxga.refine._search import Scalar, Search, shorten, sufficient
+from jaxga.refine._search import LineSearch, Scalar, shorten, sufficient
 from jaxga.refine._task import Task, Values, Vector
 
 PerConstraint = Float[Array, " constraints"]
@@ -45,7 +45,7 @@ class _State(NamedTuple):
     rounds: Int[Array, ""]
 
     @property
-    def search(self) -> Search:
+    def search(self) -> LineSearch:
         return self.descent.search
 
 
@@ -117,7 +117,7 @@ class AugmentedLagrangian(AbstractSolver):
         return choose(state.probes > _PROBES, shortened, _probe(task, state, values))
 
 
-def _with_search(state: _State, search: Search) -> _State:
+def _with_search(state: _State, search: LineSearch) -> _State:
     return state._replace(descent=state.descent._replace(search=search))
 
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-from jaxga._settings import interval, option, whole
+from jaxga._xla.settings import interval, option, whole
 from jaxga.refine._arrays import largest, nonzero
 from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver, refuse_constraints
 from jaxga.refine._search import (
     FIRST_STEP,
+    LineSearch,
     Scalar,
-    Search,
     begin,
     fresh_search,
     shorten,
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 class Descent(NamedTuple):
     """The state of L-BFGS. Its memory is in scaled variables, with gradients divided by `unit`."""
 
-    search: Search
+    search: LineSearch
     memory: "ScaleByLBFGSState"
     gradient: Vector
     unit: Scalar

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int
 
-from jaxga._ordering import better
-from jaxga._tracing import choose
+from jaxga._individuals.ordering import better
+from jaxga._xla.tracing import choose
 from jaxga.refine._base import AbstractRefiner, Refined
 from jaxga.refine._derivatives import (
     Derivatives,

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
-from jaxga._settings import interval, option
+from jaxga._xla.settings import interval, option
 from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver, refuse_constraints
-from jaxga.refine._search import Search, fresh_search
+from jaxga.refine._search import LineSearch, fresh_search
 from jaxga.refine._task import Task, Values, Vector
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _STILL_STEPS = 32
 
 
 class _State(NamedTuple):
-    search: Search
+    search: LineSearch
     inner: PyTree
 
 

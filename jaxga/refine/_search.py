@@ -27,7 +27,7 @@ _RESTARTS = 4
 _STALLS = 3
 
 
-class Search(NamedTuple):
+class LineSearch(NamedTuple):
     """A search from `x` along `direction`, now trying `trial`."""
 
     trial: Vector
@@ -47,9 +47,9 @@ class Search(NamedTuple):
     converged: Flag
 
 
-def fresh_search(x: Vector) -> Search:
+def fresh_search(x: Vector) -> LineSearch:
     zero, no, none = jnp.zeros((), x.dtype), jnp.array(False), jnp.int32(0)
-    return Search(
+    return LineSearch(
         trial=x,
         x=x,
         direction=jnp.zeros_like(x),
@@ -68,7 +68,7 @@ def fresh_search(x: Vector) -> Search:
     )
 
 
-def sufficient(search: Search, merit: Scalar) -> Flag:
+def sufficient(search: LineSearch, merit: Scalar) -> Flag:
     """Armijo's test on the merit of the trial point."""
     needed = _SUFFICIENT_DECREASE * search.length * search.gain
     return search.fresh | (merit - search.merit <= search.noise - needed)
@@ -76,7 +76,7 @@ def sufficient(search: Search, merit: Scalar) -> Flag:
 
 def begin(
     task: Task,
-    search: Search,
+    search: LineSearch,
     x: Vector,
     direction: Vector,
     *,
@@ -85,7 +85,7 @@ def begin(
     noise: Scalar,
     residual: Scalar,
     feasible: Flag,
-) -> Search:
+) -> LineSearch:
     """Follow `search`, whose trial point `x` was accepted, by a search along `direction`.
 
     `residual` is the size of the projected gradient, relative to when the search was fresh.
@@ -117,7 +117,7 @@ def begin(
     return _conclude(search, arrived | (stalls >= patience) | lost)
 
 
-def shorten(task: Task, search: Search, merit: Scalar) -> Search:
+def shorten(task: Task, search: LineSearch, merit: Scalar) -> LineSearch:
     """Step back from a rejected trial point, to the minimum of the interpolating parabola."""
     expected = search.length * search.gain
     share = expected / (2 * (merit - search.merit + expected))
@@ -135,7 +135,7 @@ def _negligible(task: Task, x: Vector, step: Vector, feasible: Flag) -> Flag:
     return jnp.all(jnp.abs(step) <= limit)
 
 
-def _conclude(search: Search, stuck: Flag) -> Search:
+def _conclude(search: LineSearch, stuck: Flag) -> LineSearch:
     """If `stuck`, stop or start afresh."""
     converged = stuck & search.feasible & (search.stationary | ~search.progressed)
     done = converged | (stuck & (search.restarts >= _RESTARTS))

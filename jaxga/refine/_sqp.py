@@ -6,16 +6,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jaxga._matmul import matmul
-from jaxga._settings import interval, option
+from jaxga._xla.matmul import matmul
+from jaxga._xla.settings import interval, option
 from jaxga.refine._arrays import largest, nonzero
 from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver
 from jaxga.refine._quadratic import solve_quadratic
 from jaxga.refine._search import (
     FIRST_STEP,
+    LineSearch,
     Scalar,
-    Search,
     begin,
     fresh_search,
     shorten,
@@ -35,7 +35,7 @@ PerConstraint = Float[Array, " constraints"]
 class _State(NamedTuple):
     """A step `u` moves `x` by `factor @ u`, and in `u` the estimated Hessian is the identity."""
 
-    search: Search
+    search: LineSearch
     factor: Factor
     u: Vector
     bend: Vector  # The search follows the arc `length * u + length**2 * bend`.

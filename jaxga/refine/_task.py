@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxga._violation import total_violation
+from jaxga._individuals.violation import total_violation
 
 Vector = Float[Array, " variables"]
 Measure = Callable[[Vector], tuple[Array, Array, Array]]

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray, PyTree, Shaped
 
-from jaxga._population import Genomes
-from jaxga._settings import Configured
+from jaxga._individuals.population import Genomes
+from jaxga._xla.settings import Configured
 from jaxga.spaces._box import Layout
 
 

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from jaxga._settings import as_count, check_count
-from jaxga._tracing import is_traced
+from jaxga._xla.settings import as_count, check_count
+from jaxga._xla.tracing import is_traced
 
 PAIRS_HINT = "Bounds are (low, high) pairs, one per variable."
 _FINITE_HINT = "The search samples between the bounds, so give finite ones."

@@ -9,7 +9,7 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxga._tracing import is_traced
+from jaxga._xla.tracing import is_traced
 from jaxga.spaces._bitfields import BASE, WIDEST, Wide, largest, read_fields, write_fields
 from jaxga.spaces._box import Layout, array_module, check_shape, read_box, round_inward
 from jaxga.spaces._discrete import AbstractBits

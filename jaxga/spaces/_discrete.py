@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree, Shaped
 
-from jaxga import _random
-from jaxga._settings import whole
-from jaxga._tracing import is_traced
+from jaxga._xla import random
+from jaxga._xla.settings import whole
+from jaxga._xla.tracing import is_traced
 from jaxga.spaces._base import AbstractBox, AbstractSpace
 from jaxga.spaces._box import array_module, between, check_shape, is_real, read_box
 
@@ -22,7 +22,7 @@ class AbstractDiscrete(AbstractSpace):
 
     def sample(self, key: PRNGKeyArray, count: int) -> Int[Array, "count genes"]:
         lower, upper = self.bounds
-        steps = _random.integers(key, (count, self.genes), upper - lower + 1)
+        steps = random.integers(key, (count, self.genes), upper - lower + 1)
         return (lower[None] + steps).astype(lower.dtype)
 
 
@@ -185,7 +185,7 @@ class Permutation(AbstractSpace):
         return lower, lower + self.length - 1
 
     def sample(self, key: PRNGKeyArray, count: int) -> Int[Array, "count genes"]:
-        return _random.permutation(key, (count, self.length))
+        return random.permutation(key, (count, self.length))
 
     def repair(self, genomes: Array) -> Int[Array, "*batch genes"]:
         """Each gene's rank within its genome, which leaves a permutation as it is."""

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from jaxga._population import Genomes
-from jaxga._tracing import is_traced
+from jaxga._individuals.population import Genomes
+from jaxga._xla.tracing import is_traced
 from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._box import Layout, array_module
 from jaxga.spaces._discrete import INTEGER_LIMIT, Integer

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from jaxtyping import PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._population import Genomes
+from jaxga._individuals.population import Genomes
+from jaxga._xla import random
 from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._box import PAIRS_HINT, array_module
 from jaxga.spaces._real import Real
@@ -41,7 +41,7 @@ class Mixed(AbstractSpace):
         return {name: both[name][0] for name in both}, {name: both[name][1] for name in both}
 
     def sample(self, key: PRNGKeyArray, count: int) -> Genomes:
-        keys = _random.split(key, len(self.parts))
+        keys = random.split(key, len(self.parts))
         named = zip(self.parts.items(), keys, strict=True)
         return {name: part.sample(part_key, count) for (name, part), part_key in named}
 

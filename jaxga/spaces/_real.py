@@ -8,8 +8,8 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._tracing import is_traced
+from jaxga._xla import random
+from jaxga._xla.tracing import is_traced
 from jaxga.spaces._base import AbstractBox
 from jaxga.spaces._box import array_module, between, check_bounds, read_box, round_inward
 
@@ -87,7 +87,7 @@ class Real(AbstractBox):
 
     def sample(self, key: PRNGKeyArray, count: int) -> Float[Array, "count genes"]:
         lower, upper = self.initial_bounds
-        unit = _random.uniform(key, (count, self.genes), lower.dtype)
+        unit = random.uniform(key, (count, self.genes), lower.dtype)
         return jnp.minimum(lower[None] + unit * (upper - lower)[None], upper[None])
 
     def decode(self, genomes: Float[Array, "*batch genes"]) -> PyTree:

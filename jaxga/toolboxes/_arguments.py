@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxga._settings import as_count, check_count
-from jaxga._tracing import is_traced
+from jaxga._xla.settings import as_count, check_count
+from jaxga._xla.tracing import is_traced
 
 
 def array(name: str, value: Any) -> Any:

@@ -11,8 +11,8 @@ from jax.tree_util import Partial
 from jaxtyping import Array
 
 from jaxga import Result, State, minimize, plot, presets, spaces, stop
-from jaxga._random import KeyLike
-from jaxga._tracing import as_pytree, is_traced
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import as_pytree, is_traced
 from jaxga.toolboxes import _arguments as read
 
 __all__ = ["GA"]

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxga import _ordering
+from jaxga._individuals import ordering
 from jaxga.operators import Population
 
 
@@ -24,7 +24,7 @@ def test_a_nan_made_at_run_time_ranks_last(sign):
     @jax.jit
     def rank(zero):
         population = scored(jnp.array([3, sign * (zero / zero), 1, jnp.inf]))
-        return _ordering.best_index(population), population.order()
+        return ordering.best_index(population), population.order()
 
     best, order = rank(0.0)
     assert best == 2
@@ -37,9 +37,9 @@ def test_every_view_agrees_with_a_plain_sort(size):
     def views(population):
         return (
             population.order(),
-            _ordering.positions(population),
-            _ordering.best_index(population),
-            _ordering.worst_index(population),
+            ordering.positions(population),
+            ordering.best_index(population),
+            ordering.worst_index(population),
             population.better_than(population.take(slice(None, None, -1))),
         )
 

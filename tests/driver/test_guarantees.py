@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import jaxga
-from jaxga import _tracing
 from jaxga import operators as ops
-from jaxga._tracing import Identity
+from jaxga._xla import tracing
+from jaxga._xla.tracing import Identity
 from tests.driver.support import BOX, GA, Witness, assert_same, run, sphere
 
 
@@ -174,7 +174,7 @@ def test_new_keys_data_bounds_rates_and_budgets_never_recompile():
 
 
 def test_fresh_functions_do_not_pile_up():
-    @_tracing.compiled
+    @tracing.compiled
     def apply(function, x):
         return function(x)
 
@@ -182,7 +182,7 @@ def test_fresh_functions_do_not_pile_up():
     for offset in range(200):
         function = lambda x, offset=offset: x + offset  # noqa: E731
         references.append(weakref.ref(function))
-        jax.eval_shape(lambda: apply(_tracing.as_pytree(function), 1.0))  # noqa: B023
+        jax.eval_shape(lambda: apply(tracing.as_pytree(function), 1.0))  # noqa: B023
     gc.collect()
     assert sum(reference() is not None for reference in references) <= 64
 

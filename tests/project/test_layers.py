@@ -5,7 +5,10 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2] / "jaxga"
 LAYERS = {
+    "_xla": -1,
+    "_individuals": 0,
     "spaces": 1,
+    "_problem": 1.5,
     "problems": 2,
     "operators": 2,
     "refine": 2,
@@ -47,7 +50,6 @@ def test_no_import_points_upward_or_sideways():
             continue
         for name in imported(path):
             other = name[1] if name[0] == "jaxga" and len(name) > 1 else None
-            # The private modules at the top serve every layer, so they may know only spaces.
-            if other in LAYERS and other != own and LAYERS[other] >= LAYERS.get(own, 2):
+            if other in LAYERS and other != own and LAYERS[other] >= LAYERS[own]:
                 wrong.append(f"{path.relative_to(PACKAGE)} imports {other}")
     assert wrong == []

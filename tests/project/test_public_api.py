@@ -10,7 +10,7 @@ import inspect
 from pathlib import Path
 
 from jaxga import operators, refine, stop
-from jaxga._settings import Configured
+from jaxga._xla.settings import Configured
 
 PINNED = Path(__file__).parents[1] / "public_api.txt"
 MODULES = [
@@ -45,7 +45,8 @@ def describe_class(name, kind):
     if issubclass(kind, enum.Enum):
         yield from (f"{name}.{member.name} = {member.value}" for member in kind)
     made = kind.__name__ not in RETURNED and not inspect.isabstract(kind)
-    yield name + (signature(kind.__init__) if made and not issubclass(kind, enum.Enum) else "")
+    maker = kind if issubclass(kind, tuple) else kind.__init__
+    yield name + (signature(maker) if made and not issubclass(kind, enum.Enum) else "")
     if kind.__name__ in RETURNED and dataclasses.is_dataclass(kind):
         fields = (field.name for field in dataclasses.fields(kind))
         yield from (f"{name}.{field}" for field in fields if field[0] != "_")

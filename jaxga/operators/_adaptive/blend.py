@@ -6,8 +6,8 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, nonnegative, probability
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 
@@ -38,6 +38,6 @@ class BlendCrossover(AbstractCrossover):
         reach = context.rate(self.extension, parents.dtype) * jnp.abs(second - first)
         low = context.space.repair(jnp.minimum(first, second) - reach)[None]
         high = context.space.repair(jnp.maximum(first, second) + reach)[None]
-        unit = _random.uniform(key, parents.shape, parents.dtype)
-        crosses = _random.bernoulli(key, context.rate(self.rate), (1, len(first), 1), stream=1)
+        unit = random.uniform(key, parents.shape, parents.dtype)
+        crosses = random.bernoulli(key, context.rate(self.rate), (1, len(first), 1), stream=1)
         return jnp.where(crosses, jnp.minimum(low + unit * (high - low), high), parents)

@@ -9,10 +9,11 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _ordering, _random
-from jaxga._matmul import matmul
-from jaxga._population import Population
-from jaxga._settings import flag, nonnegative, positive
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.matmul import matmul
+from jaxga._xla.settings import flag, nonnegative, positive
 from jaxga.operators._adaptive.shared import members_of, memory_of
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
@@ -80,7 +81,7 @@ class CovarianceCrossover(AbstractCrossover):
 
     def init(self, context: Context) -> Distribution:
         members, (lower, upper) = members_of(context), context.space.bounds
-        best = members.genomes[_ordering.best_index(members)]
+        best = members.genomes[ordering.best_index(members)]
         low, high = getattr(context.space, "initial_bounds", (lower, upper))
         share = jnp.where(high > low, (high - low) / (upper - lower), 1)
         deviation = context.rate(self.scale, best.dtype) * share
@@ -97,7 +98,7 @@ class CovarianceCrossover(AbstractCrossover):
         self.check(context.space)
         mean, factor, *_ = memory_of(self, context)
         lower, upper = (bound[None] for bound in context.space.bounds)
-        draws = _random.normal(key, parents.shape[1:], parents.dtype)
+        draws = random.normal(key, parents.shape[1:], parents.dtype)
         steps = draws * factor[None] if self.diagonal else matmul(draws, factor.T)
         return context.space.repair(_fold(mean[None] + (upper - lower) * steps, lower, upper))[None]
 
@@ -109,12 +110,12 @@ class CovarianceCrossover(AbstractCrossover):
                 "CovarianceCrossover ranks its children. Pass GA(offspring=2) or more."
             )
         lower, upper = context.space.bounds
-        draws = _random.normal(key, (count, genes), mean.dtype)
+        draws = random.normal(key, (count, genes), mean.dtype)
         table = _rank_weights(count)
         parents = 1 / float(np.sum(table[0] ** 2))
         rates = _rates(genes, parents * pooled, self.diagonal)
         rates = _Rates(*(rate / pooled for rate in rates))
-        best, worst = jnp.asarray(table, mean.dtype)[:, _ordering.positions(children)]
+        best, worst = jnp.asarray(table, mean.dtype)[:, ordering.positions(children)]
 
         move = jnp.sum(best[:, None] * draws, axis=0)
         path = (1 - rates.path) * path + jnp.sqrt(rates.path * (2 - rates.path) * parents) * move

@@ -8,11 +8,12 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
 
-from jaxga import _ordering, _random
-from jaxga._matmul import matmul
-from jaxga._population import Population
-from jaxga._settings import Rate, flag, number, probability, whole
-from jaxga._tracing import choose
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.matmul import matmul
+from jaxga._xla.settings import Rate, flag, number, probability, whole
+from jaxga._xla.tracing import choose
 from jaxga.operators._adaptive.shared import members_of, memory_of
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
@@ -87,22 +88,22 @@ class DifferentialCrossover(AbstractCrossover):
         members, own = members_of(context), parents[0]
         (families, genes), size = own.shape, members.size
         # One draw, since each compiles to a large kernel. `adapt` draws its first rows again.
-        words = _random.bits(key, (_CONTROL_WORDS + _PICK_WORDS + genes, families))
+        words = random.bits(key, (_CONTROL_WORDS + _PICK_WORDS + genes, families))
         words, picks, tosses = lax.split(words, (_CONTROL_WORDS, _PICK_WORDS, genes))
         controls = self._controls(words, context)
 
         best_count = jnp.clip(jnp.round(context.rate(self.best_rate) * size), 2, size)
-        best = members.order()[_random.to_index(picks[0], best_count)]
+        best = members.order()[random.to_index(picks[0], best_count)]
         # Offsets from the parent's row that are neither 0 nor each other, if there is room.
-        first = 1 + _random.to_index(picks[1], size - 1)
-        second = 1 + _random.to_index(picks[2], max(size - 2, 1))
+        first = 1 + random.to_index(picks[1], size - 1)
+        second = 1 + random.to_index(picks[2], max(size - 2, 1))
         second += second >= first
         rows, pool = context.own_parents(families), members.genomes
         difference = pool[(rows + first) % size] - pool[(rows + second) % size]
         step = controls.scale[:, None] * (pool[best] - own + difference)
 
-        kept = _random.to_unit(tosses.T, own.dtype) < controls.gene_rate[:, None]
-        kept |= jnp.arange(genes)[None] == _random.to_index(picks[3], genes)[:, None]
+        kept = random.to_unit(tosses.T, own.dtype) < controls.gene_rate[:, None]
+        kept |= jnp.arange(genes)[None] == random.to_index(picks[3], genes)[:, None]
         lower, upper = (bound[None] for bound in context.space.bounds)
         move = jnp.where(kept, step, 0)
         if controls.rotated is not None:
@@ -112,7 +113,7 @@ class DifferentialCrossover(AbstractCrossover):
         return jnp.where(inside == child, child, own + (inside - own) / 2)[None]
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Successes:
-        words = _random.bits(key, (_CONTROL_WORDS, children.size))
+        words = random.bits(key, (_CONTROL_WORDS, children.size))
         memory, controls = memory_of(self, context), self._controls(words, context)
         parents = members_of(context).take(context.own_parents(children.size))
         won = children.better_than(parents)
@@ -132,8 +133,8 @@ class DifferentialCrossover(AbstractCrossover):
 
     def _controls(self, words: UInt32[Array, "5 families"], context: Context) -> _Controls:
         memory = memory_of(self, context)
-        unit = _random.to_unit(words, memory.means.dtype)
-        scale, gene_rate = memory.means[_random.to_index(words[0], self.memory_size)].T
+        unit = random.to_unit(words, memory.means.dtype)
+        scale, gene_rate = memory.means[random.to_index(words[0], self.memory_size)].T
         # The angles whose tangents give a positive scale.
         least = jnp.arctan(-scale / _JITTER)
         scale += _JITTER * jnp.tan(least + unit[1] * (jnp.pi / 2 - least))
@@ -148,7 +149,7 @@ class DifferentialCrossover(AbstractCrossover):
 
 def _gains(parents: Population, children: Population, won: Array) -> Float[Array, " n"]:
     """What each winner gained, at most 1: in violation if any did so, else in cost."""
-    before, after = _ordering.sort_keys(parents), _ordering.sort_keys(children)
+    before, after = ordering.sort_keys(parents), ordering.sort_keys(children)
     by_violation = jnp.any(after[0] < before[0])
     gains = jnp.where(won, jnp.where(by_violation, before[0] - after[0], before[1] - after[1]), 0)
     # An infinite gain must not turn the weights into NaN, nor its reciprocal flush to zero.

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _ordering, _random
-from jaxga._population import Population
-from jaxga._settings import whole
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.settings import whole
 from jaxga.operators._adaptive.replacement import best_of_families
 from jaxga.operators._adaptive.shared import members_of, memory_of
 from jaxga.operators._base import AbstractCrossover
@@ -56,7 +57,7 @@ class MultiParentCrossover(AbstractCrossover):
         self.check(context.space)
         count, families, _ = parents.shape
         rows = context.own_parents(count * families).reshape(count, families)
-        places = jax.vmap(_ordering.positions, 1, 1)(members_of(context).take(rows))
+        places = jax.vmap(ordering.positions, 1, 1)(members_of(context).take(rows))
         weights = (2 * (count - places) / (count * (count + 1))).astype(parents.dtype)
         # Measured from one parent, so that genes on which all agree are passed on exactly.
         offsets = parents - parents[:1]
@@ -85,4 +86,4 @@ class MultiParentCrossover(AbstractCrossover):
     ) -> Float[Array, "children families parents"]:
         parents, children = self.arity(context.space)
         dtype = context.space.bounds[0].dtype
-        return _random.normal(key, (children, families, parents), dtype) / math.sqrt(parents - 1)
+        return random.normal(key, (children, families, parents), dtype) / math.sqrt(parents - 1)

@@ -5,9 +5,9 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _ordering
-from jaxga._population import Population
-from jaxga._tracing import choose
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla.tracing import choose
 from jaxga.operators._base import AbstractReplacement
 from jaxga.operators._context import Context
 
@@ -53,7 +53,7 @@ def best_of_families(children: Population, context: Context) -> Int[Array, "heir
     parents, families = context.parents.shape
     rounds = math.ceil(children.size / families)
     missing = rounds * families - children.size
-    places = jnp.pad(_ordering.positions(children), (0, missing), constant_values=children.size)
+    places = jnp.pad(ordering.positions(children), (0, missing), constant_values=children.size)
     rows = jnp.argsort(places.reshape(rounds, families), axis=0)[:parents] * families
     rows = (rows + jnp.arange(families)[None]).astype(jnp.int32)
     return jnp.where(rows < children.size, rows, -1)

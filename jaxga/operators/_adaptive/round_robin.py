@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._population import Population
-from jaxga._settings import flag
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.settings import flag
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
 
@@ -28,7 +28,7 @@ class RoundRobin(AbstractSelection):
         size = population.size
         rows = jnp.arange(count, dtype=jnp.int32) % size
         if self.shuffle:
-            return _random.permutation(key, (size,))[rows]
+            return random.permutation(key, (size,))[rows]
         if count % size == 0:
             return rows
         start = jnp.asarray(context.generation, jnp.int32) % size * (count % size) % size

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import flag, positive
+from jaxga._xla import random
+from jaxga._xla.settings import flag, positive
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 
@@ -38,9 +38,9 @@ class SelfAdaptiveMutation(AbstractMutation):
         shape = (count, genes if self.per_gene else 1)
         if context.population is None or context.population.traits is None:
             return jnp.full(shape, context.rate(self.scale, dtype))
-        change = _random.normal(key, (count, 1), dtype, stream=1) / math.sqrt(2 * genes)
+        change = random.normal(key, (count, 1), dtype, stream=1) / math.sqrt(2 * genes)
         if self.per_gene:
-            change += _random.normal(key, shape, dtype, stream=2) / math.sqrt(2 * math.sqrt(genes))
+            change += random.normal(key, shape, dtype, stream=2) / math.sqrt(2 * math.sqrt(genes))
         steps = context.population.traits[context.own_parents(count)] * jnp.exp(change)
         # A step that underflowed to 0 could never grow again.
         return jnp.clip(steps, jnp.finfo(dtype).tiny, 1)
@@ -50,5 +50,5 @@ class SelfAdaptiveMutation(AbstractMutation):
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
         lower, upper = context.space.bounds
-        noise = _random.normal(key, genomes.shape, genomes.dtype)
+        noise = random.normal(key, genomes.shape, genomes.dtype)
         return genomes + self.inherit(key, len(genomes), context) * (upper - lower)[None] * noise

@@ -6,8 +6,7 @@ import equinox as eqx
 import jax
 from jaxtyping import PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._population import (
+from jaxga._individuals.population import (
     Genomes,
     Population,
     concatenate,
@@ -16,7 +15,8 @@ from jaxga._population import (
     split_axis,
     take,
 )
-from jaxga._settings import as_count, check_count
+from jaxga._xla import random
+from jaxga._xla.settings import as_count, check_count
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._combinators.parts import apply, read_pairs, read_parts, refuse_adaptive
 from jaxga.operators._context import Context
@@ -79,7 +79,7 @@ class ByCount(AbstractCrossover):
                 f"Pass shape ({needed}, families, genes)."
             )
         acting, start, children = self._acting(), 0, []
-        for (part, count), part_key in zip(acting, _random.split(key, len(acting)), strict=True):
+        for (part, count), part_key in zip(acting, random.split(key, len(acting)), strict=True):
             taken, made = _arity(part, context.space)
             block = take((parents, context.parents), slice(start, start + taken * count))
             genomes, rows = split_axis(merge_axes(block), taken)

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 from jaxtyping import PRNGKeyArray
 
-from jaxga import _random
-from jaxga._population import Genomes
+from jaxga._individuals.population import Genomes
+from jaxga._xla import random
 from jaxga.operators._base import AbstractOperator
 from jaxga.operators._context import Context
 from jaxga.operators._functions import as_operator
@@ -55,7 +55,7 @@ def apply(part: Any, key: PRNGKeyArray, genomes: Genomes, context: Context) -> G
 
 def refuse_adaptive(owner: str, parts: Sequence[Any], context: Context) -> None:
     """Raise if a part has state or traits, which it would learn from children not its own."""
-    key = _random.wrap(_random.key_data(0))
+    key = random.wrap(random.key_data(0))
     for part in parts:
         unborn = context.replace(population=None)
         traits = part.inherit(key, 1, unborn) if part.slot == "mutation" else None

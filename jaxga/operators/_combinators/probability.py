@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._population import Genomes, row_count, take
-from jaxga._settings import Rate, nonnegative
-from jaxga._tracing import choose, is_traced
+from jaxga._individuals.population import Genomes, row_count, take
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, nonnegative
+from jaxga._xla.tracing import choose, is_traced
 from jaxga.operators._base import AbstractOperator
 from jaxga.operators._combinators.parts import apply, read_pairs, read_parts, refuse_adaptive
 from jaxga.operators._context import Context
@@ -70,11 +70,11 @@ class ByProbability(AbstractOperator):
 
     def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:
         self.check(context.space)
-        choice_key, *keys = _random.split(key, 1 + len(self.operators))
+        choice_key, *keys = random.split(key, 1 + len(self.operators))
         crossing = self.slot == "crossover"
         shape = (1, row_count(take(genomes, 0))) if crossing else (row_count(genomes),)
         edges = jnp.cumsum(jnp.stack([context.rate(weight) for weight in self.weights]))
-        lot = _random.uniform(choice_key, shape) * edges[-1]
+        lot = random.uniform(choice_key, shape) * edges[-1]
 
         # Every part acts on the whole batch: the shares are not known when compiling.
         made = [apply(*each, genomes, context) for each in zip(self.operators, keys, strict=True)]

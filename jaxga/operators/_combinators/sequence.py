@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import jax
 from jaxtyping import PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._population import Genomes, Population
+from jaxga._individuals.population import Genomes, Population
+from jaxga._xla import random
 from jaxga.operators._base import AbstractOperator
 from jaxga.operators._combinators.parts import apply, read_parts
 from jaxga.operators._context import Context
@@ -81,7 +81,7 @@ class InSequence(AbstractOperator):
         )
 
     def _keyed(self, key: PRNGKeyArray) -> list[tuple[Any, PRNGKeyArray]]:
-        return list(zip(self.operators, _random.split(key, len(self.operators)), strict=True))
+        return list(zip(self.operators, random.split(key, len(self.operators)), strict=True))
 
     def _context(self, index: int, context: Context) -> Context:
         memory = None if context.memory is None else context.memory[index]

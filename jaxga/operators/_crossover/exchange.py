@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, flag, probability, whole
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, flag, probability, whole
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
 from jaxga.operators._numerics import cumsum
@@ -67,7 +67,7 @@ class ShuffleCrossover(AbstractPairCrossover):
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         # No sort is needed: give each gene a random place, and cut before any but the first.
-        place, lot = _random.words(key, parents.shape[1:])
+        place, lot = random.words(key, parents.shape[1:])
         counted = parents[0] != parents[1] if self.reduced_surrogate else jnp.ones_like(place, bool)
         first = jnp.min(place, axis=1, keepdims=True, where=counted, initial=~jnp.uint32(0))
         eligible = counted & (place > first)
@@ -93,7 +93,7 @@ class UniformCrossover(AbstractPairCrossover):
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         gene_rate = context.rate(self.gene_rate)
-        return _exchange(parents, _random.bernoulli(key, gene_rate, parents.shape[1:]))
+        return _exchange(parents, random.bernoulli(key, gene_rate, parents.shape[1:]))
 
 
 class DiscreteCrossover(AbstractPairCrossover):
@@ -110,7 +110,7 @@ class DiscreteCrossover(AbstractPairCrossover):
     rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
-        coins = jnp.stack(_random.words(key, parents.shape[1:])) & 1
+        coins = jnp.stack(random.words(key, parents.shape[1:])) & 1
         return jnp.where(coins == 1, parents[:1], parents[1:])
 
 
@@ -123,7 +123,7 @@ def _distinct(
 ) -> Int[Array, "count families"]:
     """Distinct uniform numbers from 1 to each limit, by Floyd's method; all, if there are fewer."""
     tops = limits[None] - jnp.arange(count, dtype=jnp.int32)[::-1, None]
-    draws = 1 + _random.integers(key, tops.shape, jnp.maximum(tops, 1))
+    draws = 1 + random.integers(key, tops.shape, jnp.maximum(tops, 1))
 
     def add(index: int, chosen: Array) -> Array:
         new = jnp.where(jnp.any(chosen == draws[index][None], axis=0), tops[index], draws[index])

@@ -6,8 +6,8 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, nonnegative, probability, whole
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, nonnegative, probability, whole
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
 from jaxga.operators._mutation.breeder import breeder_steps
@@ -85,7 +85,7 @@ class BreederCrossover(AbstractPairCrossover):
         size = breeder_steps(key, len(gap), self.bits, gap.dtype)
         size *= context.rate(self.shrink, gap.dtype)
         step = size[:, None] * direction * (upper - lower)[None] / 2
-        step = jnp.where(_random.bernoulli(key, _OUTWARD_CHANCE, gap.shape, stream=1), -step, step)
+        step = jnp.where(random.bernoulli(key, _OUTWARD_CHANCE, gap.shape, stream=1), -step, step)
         return context.space.repair(parents + jnp.stack([step, -step]))
 
 
@@ -101,7 +101,7 @@ class ArithmeticCrossover(AbstractPairCrossover):
     rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
-        share = _random.uniform(key, (1, parents.shape[1], 1), parents.dtype)
+        share = random.uniform(key, (1, parents.shape[1], 1), parents.dtype)
         return context.space.repair(parents + share * (parents[::-1] - parents))
 
 
@@ -129,7 +129,7 @@ class HeuristicCrossover(AbstractPairCrossover):
             parents = jnp.where(second.better_than(first)[None, :, None], parents[::-1], parents)
         better, worse = parents
         lower, upper = (bound[None, None] for bound in context.space.bounds)
-        reach = _random.uniform(key, (self.tries, len(better), 1), parents.dtype)
+        reach = random.uniform(key, (self.tries, len(better), 1), parents.dtype)
         trials = better[None] + reach * (better - worse)[None]
         inside = jnp.all((lower <= trials) & (trials <= upper), axis=2, keepdims=True)
         found = jnp.take_along_axis(trials, jnp.argmax(inside, axis=0, keepdims=True), axis=0)[0]
@@ -141,5 +141,5 @@ class HeuristicCrossover(AbstractPairCrossover):
 def _blend(
     key: PRNGKeyArray, parents: Pairs, shape: tuple[int, ...], extension: Float[Array, ""]
 ) -> Pairs:
-    share = _random.uniform(key, shape, parents.dtype) * (1 + 2 * extension) - extension
+    share = random.uniform(key, shape, parents.dtype) * (1 + 2 * extension) - extension
     return parents[:1] + share * (parents[1:] - parents[:1])

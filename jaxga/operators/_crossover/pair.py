@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, Shaped
 
-from jaxga import _random
-from jaxga._settings import Rate
+from jaxga._xla import random
+from jaxga._xla.settings import Rate
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 
@@ -35,5 +35,5 @@ class AbstractPairCrossover(AbstractCrossover):
                 "Pass shape (2, families, genes)."
             )
         shape = (1, parents.shape[1], 1)
-        crosses = _random.bernoulli(key, context.rate(self.rate), shape, _RATE_STREAM)
+        crosses = random.bernoulli(key, context.rate(self.rate), shape, _RATE_STREAM)
         return jnp.where(crosses, self._cross(key, parents, context), parents)

@@ -6,9 +6,9 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._fusion import once
-from jaxga._settings import Rate, nonnegative, probability
+from jaxga._xla import random
+from jaxga._xla.fusion import once
+from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.operators._numerics import power
@@ -47,7 +47,7 @@ class SBX(AbstractCrossover):
         exponent += 1
         # The draws and the powers are taken over long rows, which vectorise whatever the genes.
         rows = (1, first.size) if first.size % 2 else (2, first.size // 2)
-        draws = _random.uniform(key, rows, first.dtype)
+        draws = random.uniform(key, rows, first.dtype)
 
         low, high = (
             jnp.where(first < second, first, second),
@@ -66,5 +66,5 @@ class SBX(AbstractCrossover):
         )
 
         stretch = once((spread - 1) / 2).reshape(first.shape)
-        stretch = jnp.where(_random.bernoulli(key, rate, (len(first), 1), stream=1), stretch, 0)
+        stretch = jnp.where(random.bernoulli(key, rate, (len(first), 1), stream=1), stretch, 0)
         return context.space.repair(parents + stretch[None] * (parents - parents[::-1]))

@@ -5,9 +5,9 @@ import abc
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxga import _ordering
-from jaxga._population import Population
-from jaxga._settings import Rate
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla.settings import Rate
 from jaxga.operators._base import AbstractFitness
 from jaxga.operators._context import Context
 
@@ -51,7 +51,7 @@ def penalized(population: Population) -> Float[Array, " n"]:
     violation (Deb, 2000), over a stretch as long as the feasible costs span. Failures are NaN.
     """
     cost, violation = population.cost, population.violation
-    tier, _ = _ordering.sort_keys(population)
+    tier, _ = ordering.sort_keys(population)
     feasible, failed = tier == 0, jnp.isnan(cost) | jnp.isnan(violation)
     measured = ~feasible & ~failed & jnp.isfinite(violation)
     known = feasible & jnp.isfinite(cost)

@@ -9,11 +9,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxga import _ordering
-from jaxga._fusion import sums
-from jaxga._population import Population
-from jaxga._settings import Rate, number, probability
-from jaxga._tracing import is_traced
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla.fusion import sums
+from jaxga._xla.settings import Rate, number, probability
+from jaxga._xla.tracing import is_traced
 from jaxga.operators._context import Context
 from jaxga.operators._fitness.base import AbstractPopulationFitness, present
 from jaxga.operators._segments import running_sums
@@ -29,11 +29,11 @@ class AbstractRanking(AbstractPopulationFitness):
 
     def _weigh(self, population: Population, context: Context | None) -> Float[Array, " n"]:
         weights = self._by_place(population, context)
-        tier, within = _ordering.sort_keys(population)
-        if population.size <= _ordering.ALL_PAIRS_LIMIT:
+        tier, within = ordering.sort_keys(population)
+        if population.size <= ordering.ALL_PAIRS_LIMIT:
             rival, own = (tier[:, None], within[:, None]), (tier[None], within[None])
             first, tied = sums(
-                _ordering.precedes(rival, own), (rival[0] == own[0]) & (rival[1] == own[1])
+                ordering.precedes(rival, own), (rival[0] == own[0]) & (rival[1] == own[1])
             )
             place = lax.iota(jnp.int32, population.size)[:, None]
             shared = (first[None] <= place) & (place < (first + tied)[None])
@@ -41,7 +41,7 @@ class AbstractRanking(AbstractPopulationFitness):
 
         order = population.order()
         keys = tier[order], within[order]
-        gap = _ordering.precedes((keys[0][:-1], keys[1][:-1]), (keys[0][1:], keys[1][1:]))
+        gap = ordering.precedes((keys[0][:-1], keys[1][:-1]), (keys[0][1:], keys[1][1:]))
         place = lax.iota(jnp.int32, population.size)
         first = lax.cummax(jnp.where(jnp.append(True, gap), place, 0))
         last = lax.cummin(jnp.where(jnp.append(gap, True), place, place[-1]), reverse=True)

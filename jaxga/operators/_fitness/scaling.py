@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from jaxga import _ordering
-from jaxga._population import Population
-from jaxga._settings import Rate, number, whole
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla.settings import Rate, number, whole
 from jaxga.operators._context import Context
 from jaxga.operators._fitness.base import AbstractPopulationFitness, penalized, present
 
@@ -86,7 +86,7 @@ def _margins(costs: Float[Array, " n"], worst: Float[Array, ""]) -> Float[Array,
 def _normalized(weights: Float[Array, " n"], costs: Float[Array, " n"]) -> Float[Array, " n"]:
     """`weights` with mean 1. If all are 0, or a cost is -inf, the best members share equally."""
     scored = Population(None, costs)
-    best = scored.take(_ordering.best_index(scored))
+    best = scored.take(ordering.best_index(scored))
     usable = (weights.sum() > 0) & jnp.isfinite(best.cost)
     weights = jnp.where(usable, weights, ~best.better_than(scored))
     return weights / weights.mean()

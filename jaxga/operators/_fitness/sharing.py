@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxga._population import Genomes, Population
-from jaxga._settings import Rate, positive
+from jaxga._individuals.population import Genomes, Population
+from jaxga._xla.settings import Rate, positive
 from jaxga.operators._context import Context
 from jaxga.operators._delegating import AbstractDelegating, part
 from jaxga.operators._distance import distance

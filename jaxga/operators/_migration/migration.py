@@ -11,10 +11,11 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _ordering, _random
-from jaxga._population import Population
-from jaxga._settings import Rate, interval, option, probability
-from jaxga._tracing import any_in_batch
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, interval, option, probability
+from jaxga._xla.tracing import any_in_batch
 from jaxga.operators._base import AbstractMigration
 from jaxga.operators._context import Context
 from jaxga.operators._counts import share
@@ -78,7 +79,7 @@ class Migration(AbstractMigration):
         self, key: PRNGKeyArray, islands: Population, count: Int[Array, ""], links: Links
     ) -> Population:
         # Keys go by an island's number, so the result is the same on any number of devices.
-        keys = jax.vmap(_random.fold_in, (None, 0))(key, links.numbers())
+        keys = jax.vmap(random.fold_in, (None, 0))(key, links.numbers())
         leaving, landing, draws = jax.vmap(self._plan)(keys, islands)
         receives = self.topology.receives(links)
         parcel = math.ceil(islands.cost.shape[1] / _PARCELS_AN_ISLAND)
@@ -95,10 +96,10 @@ class Migration(AbstractMigration):
     def _plan(self, key: PRNGKeyArray, island: Population) -> tuple[Array, Array, Array]:
         """The rows in the order that they leave and are overwritten, and random bits for each."""
         shape = (island.size,)
-        leaving = island.order() if self.migrants == "best" else _random.permutation(key, shape, 1)
+        leaving = island.order() if self.migrants == "best" else random.permutation(key, shape, 1)
         if self.replace == "worst":
             landing = island.order()[::-1]
         else:
-            rows, best = _random.permutation(key, shape, 2), _ordering.best_index(island)
+            rows, best = random.permutation(key, shape, 2), ordering.best_index(island)
             landing = jnp.where(rows == best, rows[-1], rows).at[-1].set(best)
-        return leaving, landing, _random.bits(key, shape)
+        return leaving, landing, random.bits(key, shape)

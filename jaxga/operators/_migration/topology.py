@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, UInt32
 
-from jaxga import _random
-from jaxga._population import Population
-from jaxga._tracing import choose, is_traced
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.tracing import choose, is_traced
 from jaxga.operators._migration.links import Links
 from jaxga.spaces._box import array_module
 
@@ -45,7 +45,7 @@ class Neighborhood(AbstractTopology):
 
 class Complete(AbstractTopology):
     def deliver(self, offers: Population, draws: Draws, links: Links) -> Population:
-        ahead = 1 + _random.to_index(draws, links.total - 1)
+        ahead = 1 + random.to_index(draws, links.total - 1)
         return links.fetch(offers, (links.numbers()[:, None] + ahead) % links.total)
 
 
@@ -57,7 +57,7 @@ class Adjacency(AbstractTopology):
 
     def deliver(self, offers: Population, draws: Draws, links: Links) -> Population:
         counts = jnp.cumsum(self._senders(links), axis=1, dtype=jnp.int32)
-        picks = 1 + _random.to_index(draws, counts[:, -1:])
+        picks = 1 + random.to_index(draws, counts[:, -1:])
         return links.fetch(offers, jax.vmap(jnp.searchsorted)(counts, picks))
 
     def _senders(self, links: Links) -> Bool[Array, "held islands"]:

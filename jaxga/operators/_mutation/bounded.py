@@ -8,8 +8,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, nonnegative, probability
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._mutation.sparse import mutate_genes
@@ -40,11 +40,11 @@ class _AbstractBounded(AbstractMutation):
         if self.gene_rate is not None:
             return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)
         genomes, (members, genes) = jnp.asarray(genomes), genomes.shape
-        rows, columns = jnp.arange(members), _random.integers(key, (members,), genes)
-        unit = _random.uniform(key, (members,), genomes.dtype, stream=1)
+        rows, columns = jnp.arange(members), random.integers(key, (members,), genes)
+        unit = random.uniform(key, (members,), genomes.dtype, stream=1)
         changed = change(unit, genomes[rows, columns], rows, columns)
         chosen = columns[:, None] == jnp.arange(genes)[None]
-        chosen &= _random.bernoulli(key, context.rate(self.rate), (members, 1), stream=2)
+        chosen &= random.bernoulli(key, context.rate(self.rate), (members, 1), stream=2)
         return jnp.where(chosen, changed[:, None], genomes)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, nonnegative, probability, whole
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, nonnegative, probability, whole
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._mutation.sparse import mutate_genes
@@ -60,5 +60,5 @@ def breeder_steps(
     key: PRNGKeyArray, count: int, bits: int, dtype: DTypeLike
 ) -> Float[Array, " count"]:
     """Numbers in [0, 2) whose `bits` binary digits are each 1 with chance `1 / bits`."""
-    ones = _random.bernoulli(key, 1 / bits, (bits, count), _STEP_STREAM)
+    ones = random.bernoulli(key, 1 / bits, (bits, count), _STEP_STREAM)
     return jnp.where(ones, jnp.asarray(0.5 ** np.arange(bits), dtype)[:, None], 0).sum(axis=0)

@@ -6,8 +6,8 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, probability
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._mutation.sparse import mutate_genes
@@ -57,13 +57,13 @@ class DiscreteMutation(AbstractMutation):
     ) -> Int[Array, "members genes"]:
         self.check(context.space)
         lower, upper = context.space.bounds
-        value_key, gene_key = _random.split(key)
+        value_key, gene_key = random.split(key)
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
             # `unit` has too few bits for a large base, so each gene draws from a stream of its own.
             streams = (rows * genomes.shape[1] + columns).ravel()
-            draw = _random.integers(value_key, streams.shape, (high - low).ravel(), streams)
+            draw = random.integers(value_key, streams.shape, (high - low).ravel(), streams)
             other = low + draw.reshape(values.shape)
             return jnp.minimum(other + (other >= values), high)
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, nonnegative, probability
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._mutation.sparse import mutate_genes
@@ -38,7 +38,7 @@ class GaussianMutation(AbstractMutation):
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
-            noise = scale * _random.to_normal(unit)
+            noise = scale * random.to_normal(unit)
             return jnp.clip(values + noise * (high - low), low, high)
 
         return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)

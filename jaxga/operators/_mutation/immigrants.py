@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from jaxtyping import PRNGKeyArray
 
-from jaxga import _random
-from jaxga._population import Genomes, concatenate, row_count, take
-from jaxga._settings import Rate, probability, whole
-from jaxga._tracing import choose
+from jaxga._individuals.population import Genomes, concatenate, row_count, take
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, probability, whole
+from jaxga._xla.tracing import choose
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 
@@ -31,8 +31,8 @@ class RandomImmigrants(AbstractMutation):
     def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:
         members = row_count(genomes)
         if self.count is None:
-            rate_key, sample_key = _random.split(key)
-            replaced = _random.bernoulli(rate_key, context.rate(self.rate), (members,))
+            rate_key, sample_key = random.split(key)
+            replaced = random.bernoulli(rate_key, context.rate(self.rate), (members,))
             return choose(replaced, context.space.sample(sample_key, members), genomes)
         if self.count > members:
             raise ValueError(

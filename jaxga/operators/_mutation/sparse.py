@@ -8,10 +8,10 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
-from jaxga import _random
-from jaxga._fusion import once
-from jaxga._settings import Rate
-from jaxga._tracing import any_in_batch
+from jaxga._xla import random
+from jaxga._xla.fusion import once
+from jaxga._xla.settings import Rate
+from jaxga._xla.tracing import any_in_batch
 from jaxga.operators._context import Context
 from jaxga.operators._numerics import cumsum, log1p
 
@@ -39,7 +39,7 @@ def mutate_genes(
     free.
     """
     members, genes = genomes.shape
-    mutates = _random.bernoulli(key, context.rate(rate), (members,))
+    mutates = random.bernoulli(key, context.rate(rate), (members,))
 
     def gated(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
         return jnp.where(mutates[rows], change(unit, values, rows, columns), values)
@@ -58,7 +58,7 @@ def mutate_genes(
 
 def _visit_all(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> Array:
     rows, columns = jnp.indices(genomes.shape, jnp.int32)
-    coins, units = _random.uniform(key, (2, *genomes.shape), _unit_dtype(genomes), stream=1)
+    coins, units = random.uniform(key, (2, *genomes.shape), _unit_dtype(genomes), stream=1)
     changed = change(units, genomes, rows, columns).astype(genomes.dtype)
     return jnp.where(coins < chance, changed, genomes)
 
@@ -75,7 +75,7 @@ def _jump(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> A
     def one_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         genomes, start = carry
         # No two rounds start at the same gene, so each has a stream of its own.
-        units = _random.uniform(key, (2, draws), _unit_dtype(genomes), stream=_ROUNDS + start)
+        units = random.uniform(key, (2, draws), _unit_dtype(genomes), stream=_ROUNDS + start)
         gaps = log1p(-units[0]) / jnp.log1p(-chance)
         gaps = once(jnp.where((gaps < longest) & (chance > 0), gaps, longest).astype(jnp.int32))
         lands, ends = gaps < longest, start + cumsum(jnp.minimum(gaps + 1, longest))

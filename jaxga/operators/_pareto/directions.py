@@ -8,8 +8,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxga._simplex import simplex_grid
-from jaxga._tracing import is_traced
+from jaxga._individuals.simplex import simplex_grid
+from jaxga._xla.tracing import is_traced
 from jaxga.operators._pareto.ranking import Points
 from jaxga.operators._pareto.survival import AbstractSurvival
 

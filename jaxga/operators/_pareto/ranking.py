@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxga import _ordering
-from jaxga._fusion import once
+from jaxga._individuals import ordering
+from jaxga._xla.fusion import once
 
 Points = Float[Array, "n objectives"]
 # The tier of feasibility, then each objective.
@@ -30,7 +30,7 @@ def front_ranks(points: Points, violation: Float[Array, " n"], spared: int = 0) 
     The last fronts, with up to `spared` points in all, may be left as one.
     """
     total = points.sum(axis=1)
-    tier, within = _ordering.sort_keys(_Scored(violation, total))
+    tier, within = ordering.sort_keys(_Scored(violation, total))
     failed = jnp.isnan(total) | jnp.isnan(violation)
     table = [tier, *(jnp.where(failed, within, values) for values in points.T)]
     index = lax.iota(jnp.int32, len(points))

@@ -6,8 +6,8 @@ import dataclasses
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _ordering
-from jaxga._population import Population, concatenate
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population, concatenate
 from jaxga.operators._base import AbstractReplacement
 from jaxga.operators._context import Context
 from jaxga.operators._pareto.ranking import Points, crowding_distances, front_ranks
@@ -43,7 +43,7 @@ class AbstractSurvival(AbstractReplacement):
         self, key: PRNGKeyArray, parents: Population, children: Population, context: Context
     ) -> Population:
         everyone = self._ranked(concatenate([children, parents]), parents.size)
-        return everyone.take(_ordering.best_indices(everyone, parents.size))
+        return everyone.take(ordering.best_indices(everyone, parents.size))
 
 
 class CrowdingSurvival(AbstractSurvival):

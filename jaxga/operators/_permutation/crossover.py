@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, option, probability
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, option, probability
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
 from jaxga.operators._numerics import cumsum
@@ -130,7 +130,7 @@ class PointOrderCrossover(AbstractPermutationCrossover):
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
         _, families, genes = parents.shape
         if self.points == 1:
-            first = 1 + _random.integers(key, (1, families, 1), genes - 1)
+            first = 1 + random.integers(key, (1, families, 1), genes - 1)
             last = jnp.full_like(first, genes - 1)
         else:
             first, last = _ends(key, parents)
@@ -152,7 +152,7 @@ class UniformOrderCrossover(AbstractPermutationCrossover):
     rate: Rate = probability(1)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
-        marked = _random.bernoulli(key, 0.5, parents.shape[1:])
+        marked = random.bernoulli(key, 0.5, parents.shape[1:])
         marked = jnp.stack([marked, ~marked])
         others, home = _homes(parents)
         moving = look_up(marked, home)

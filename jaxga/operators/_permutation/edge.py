@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int, PRNGKeyArray, UInt32
 
-from jaxga import _random
-from jaxga._settings import Rate, flag, probability
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, flag, probability
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import Pairs
 from jaxga.operators._permutation.crossover import AbstractPermutationCrossover
@@ -45,7 +45,7 @@ class EdgeCrossover(AbstractPermutationCrossover):
         # A neighbour in both parents is listed once; its second entry points past the end.
         neighbours = jnp.where(jnp.tril(same, -1).any(-1), parents.shape[-1], neighbours)
         walk = jax.vmap(jax.vmap(_walk), in_axes=(0, None, None))
-        return walk(_random.bits(key, parents.shape), neighbours, preferred)
+        return walk(random.bits(key, parents.shape), neighbours, preferred)
 
 
 def _walk(
@@ -60,7 +60,7 @@ def _walk(
         order, position, left, options, scores = tour
         least = scores.min()
         tied, stuck = scores == least, least >= _MANY
-        lot = _random.to_index(words[step], jnp.where(stuck, genes - step, tied.sum()))
+        lot = random.to_index(words[step], jnp.where(stuck, genes - step, tied.sum()))
         drawn, passed = options[0], jnp.int32(0)
         for option, is_tied in zip(options, tied, strict=True):
             drawn, passed = jnp.where(is_tied & (passed == lot), option, drawn), passed + is_tied

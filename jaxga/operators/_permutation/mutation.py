@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._settings import Rate, probability
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
 from jaxga.operators._permutation.positions import columns, distinct, ends, look_up, within
@@ -34,7 +34,7 @@ class AbstractMove(AbstractMutation):
     def __call__(self, key: PRNGKeyArray, genomes: Rows, context: Context) -> Rows:
         self.check(context.space)
         genomes = jnp.asarray(genomes)
-        moves = _random.bernoulli(key, context.rate(self.rate), (len(genomes), 1), _RATE_STREAM)
+        moves = random.bernoulli(key, context.rate(self.rate), (len(genomes), 1), _RATE_STREAM)
         at = columns(genomes)
         return look_up(genomes, jnp.where(moves, self._sources(key, at), at))
 
@@ -63,7 +63,7 @@ class AdjacentSwapMutation(AbstractMove):
 
     def _sources(self, key: PRNGKeyArray, at: Rows) -> Rows:
         last = at.shape[1] - 1
-        first = _random.integers(key, (len(at), 1), last)
+        first = random.integers(key, (len(at), 1), last)
         return _swap(at, first, jnp.minimum(first + 1, last))
 
 
@@ -106,7 +106,7 @@ class ThreeSwapMutation(AbstractMove):
     rate: Rate = probability(1)
 
     def _sources(self, key: PRNGKeyArray, at: Rows) -> Rows:
-        position_key, order_key = _random.split(key)
+        position_key, order_key = random.split(key)
         count, shape = min(3, at.shape[1]), (len(at), 1)
         positions = distinct(position_key, count, shape, at.shape[1])
         sources = at
@@ -127,7 +127,7 @@ class ScrambleMutation(AbstractMove):
     def _sources(self, key: PRNGKeyArray, at: Rows) -> Rows:
         first, last = ends(key, (len(at), 1), at.shape[1])
         starts = jnp.where(within(at, first, last), first, at)
-        return _random.permutation(key, at.shape, stream=1, starts=starts)
+        return random.permutation(key, at.shape, stream=1, starts=starts)
 
 
 def _swap(at: Rows, one: Array, other: Array) -> Rows:

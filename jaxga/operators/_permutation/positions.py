@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
-from jaxga import _random
+from jaxga._xla import random
 
 Orders = Int[Array, "*batch genes"]
 
@@ -34,10 +34,10 @@ def invert(orders: Orders) -> Orders:
 def distinct(key: PRNGKeyArray, count: int, shape: tuple[int, ...], limit: int) -> list[Array]:
     """`count` arrays that hold different numbers below `limit`, at most three; all orders are
     equally likely. If `limit` is too small for that, the last ones repeat."""
-    words = _random.bits(key, (count, *shape))
-    drawn = [_random.to_index(words[0], limit)]
+    words = random.bits(key, (count, *shape))
+    drawn = [random.to_index(words[0], limit)]
     for index in range(1, min(count, limit)):
-        value = _random.to_index(words[index], limit - index)
+        value = random.to_index(words[index], limit - index)
         # Step over the numbers that are taken, the lower first.
         for taken in drawn if index == 1 else (jnp.minimum(*drawn), jnp.maximum(*drawn)):
             value += value >= taken

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import PRNGKeyArray
 
-from jaxga import _ordering
-from jaxga._population import Population, concatenate
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population, concatenate
 from jaxga.operators._base import AbstractReplacement
 from jaxga.operators._context import Context
 from jaxga.operators._delegating import AbstractDelegating, part
@@ -27,7 +27,7 @@ class BestOfAll(AbstractReplacement):
         self, key: PRNGKeyArray, parents: Population, children: Population, context: Context
     ) -> Population:
         everyone = concatenate([children, parents])
-        return everyone.take(_ordering.best_indices(everyone, parents.size))
+        return everyone.take(ordering.best_indices(everyone, parents.size))
 
 
 class BestOfFamily(AbstractDelegating, AbstractReplacement):
@@ -65,6 +65,6 @@ class BestOfFamily(AbstractDelegating, AbstractReplacement):
         missing = jnp.pad(slots >= children.size, ((0, len(context.parents)), (0, 0)))
         cost = jnp.where(missing, jnp.nan, everyone.cost[rows])
         scores = Population(None, cost, jnp.where(missing, jnp.nan, everyone.violation[rows]))
-        ranked = jax.vmap(_ordering.order, in_axes=1, out_axes=1)(scores)[:brood]
+        ranked = jax.vmap(ordering.order, in_axes=1, out_axes=1)(scores)[:brood]
         winners = jnp.take_along_axis(rows, ranked, axis=0).ravel()[: children.size]
         return self.replacement(key, parents, everyone.take(winners), context)

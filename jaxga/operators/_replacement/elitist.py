@@ -9,9 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _ordering
-from jaxga._population import Genomes, Population, concatenate
-from jaxga._settings import whole
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Genomes, Population, concatenate
+from jaxga._xla.settings import whole
 from jaxga.operators._base import AbstractReplacement
 from jaxga.operators._context import Context
 from jaxga.operators._delegating import AbstractDelegating
@@ -60,15 +60,15 @@ class Elitist(AbstractDelegating, AbstractReplacement):
             return children
         elite = self._elite(parents, kept)
         if children.size == parents.size:
-            return children.put(_ordering.worst_indices(children, kept), elite)
+            return children.put(ordering.worst_indices(children, kept), elite)
         if children.size + kept > parents.size:
-            children = children.take(_ordering.best_indices(children, parents.size - kept))
+            children = children.take(ordering.best_indices(children, parents.size - kept))
         return concatenate([elite, children])
 
     def _elite(self, parents: Population, places: int) -> Population:
         """The copies of the elite, then the next best, `places` in all."""
         extra = self.count * (self.copies - 1)
-        rows = _ordering.best_indices(parents, places - extra)
+        rows = ordering.best_indices(parents, places - extra)
         if extra:
             rows = rows[np.r_[np.repeat(range(self.count), self.copies), self.count : len(rows)]]
         return parents.take(rows)
@@ -81,5 +81,5 @@ class Elitist(AbstractDelegating, AbstractReplacement):
 
         present = lax.map(occurrences, elite.genomes, batch_size=_ELITE_AT_ONCE)
         lost = present <= np.arange(elite.size) % self.copies
-        rows = _ordering.worst_indices(survivors, elite.size)[jnp.cumsum(lost) - 1]
+        rows = ordering.worst_indices(survivors, elite.size)[jnp.cumsum(lost) - 1]
         return put_where(survivors, lost, rows, elite)

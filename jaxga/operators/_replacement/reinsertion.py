@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _ordering, _random
-from jaxga._population import Population
-from jaxga._settings import Rate, option, probability
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, option, probability
 from jaxga.operators._base import AbstractReplacement
 from jaxga.operators._context import Context
 from jaxga.operators._counts import share
@@ -38,13 +39,13 @@ class Reinsertion(AbstractReplacement):
         count = jnp.minimum(share(context.rate(self.rate), children.size), most)
         turn = lax.iota(jnp.int32, most)
         # When all enter they keep their order, as in the Sheffield toolbox.
-        entering = jnp.where(count < children.size, _ordering.best_indices(children, most), turn)
+        entering = jnp.where(count < children.size, ordering.best_indices(children, most), turn)
         leaving = self._leaving(key, parents, most)
         return put_where(parents, turn < count, leaving, children.take(entering))
 
     def _leaving(self, key: PRNGKeyArray, parents: Population, count: int) -> Int[Array, " count"]:
         if self.replace == "uniform":
-            return _random.permutation(key, (parents.size,))[:count]
+            return random.permutation(key, (parents.size,))[:count]
         if self.replace == "worst":
             return worst_first(parents, count)
         rows = worst_first(parents, parents.size)

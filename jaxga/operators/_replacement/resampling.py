@@ -5,8 +5,8 @@ from typing import Any
 
 from jaxtyping import PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._population import Population, concatenate
+from jaxga._individuals.population import Population, concatenate
+from jaxga._xla import random
 from jaxga.operators._base import AbstractReplacement
 from jaxga.operators._context import Context
 from jaxga.operators._delegating import part
@@ -40,14 +40,14 @@ class Resampling(AbstractReplacement):
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> PyTree:
         parts = zip(
-            (self.selection, self.replacement), _random.split(key), _split(context), strict=True
+            (self.selection, self.replacement), random.split(key), _split(context), strict=True
         )
         return tuple(each.adapt(own_key, children, own) for each, own_key, own in parts)
 
     def __call__(
         self, key: PRNGKeyArray, parents: Population, children: Population, context: Context
     ) -> Population:
-        keys, contexts = _random.split(key), _split(context)
+        keys, contexts = random.split(key), _split(context)
         if children.size < parents.size:
             rows = self.selection(keys[0], parents, parents.size - children.size, contexts[0])
             children = concatenate([children, parents.take(rows)])

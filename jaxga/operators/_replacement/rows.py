@@ -4,14 +4,14 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxga import _ordering
-from jaxga._population import Population
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
 
 
 def worst_first(population: Population, count: int) -> Int[Array, " count"]:
     """The rows of the worst `count` members, worst first; of equals, the earlier row first."""
     if count == 1:
-        return _ordering.worst_index(population)[None]
+        return ordering.worst_index(population)[None]
     backwards = population.take(slice(None, None, -1))
     return population.size - 1 - backwards.order()[::-1][:count]
 

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._population import Population, take
-from jaxga._settings import Rate, nonnegative, probability
+from jaxga._individuals.population import Population, take
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
 from jaxga.operators._counts import whole_part
@@ -41,12 +41,12 @@ class NichingTournament(AbstractSelection):
     ) -> Int[Array, " count"]:
         radius = context.rate(self.radius)
         limit = whole_part(context.rate(self.search_rate) * population.size + 0.5)
-        first = _random.integers(key, (count,), population.size)
+        first = random.integers(key, (count,), population.size)
         own = take(population.genomes, first[None])
 
         def search(loop: tuple[Array, Array]) -> tuple[Array, Array]:
             rivals, tried = loop
-            drawn = _random.integers(key, (_TRIES_AT_ONCE, count), population.size, 1 + tried)
+            drawn = random.integers(key, (_TRIES_AT_ONCE, count), population.size, 1 + tried)
             near = distance(own, take(population.genomes, drawn), context.space) < radius
             near &= tried + lax.broadcasted_iota(jnp.int32, near.shape, 0) < limit
             found = jnp.take_along_axis(drawn, near.argmax(axis=0, keepdims=True), axis=0)[0]

@@ -9,10 +9,11 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxga import _ordering, _random
-from jaxga._fusion import sums
-from jaxga._population import Population
-from jaxga._settings import check_count, flag
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.fusion import sums
+from jaxga._xla.settings import check_count, flag
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
 from jaxga.operators._counts import whole_part
@@ -97,7 +98,7 @@ class StochasticUniversal(AbstractSampling):
         turn = _shuffled(key, count)
         # The ticks that do not divide evenly are spread over the pointers.
         drift = (turn * (spare.astype(shares.dtype) / count)).astype(jnp.int32)
-        return _owners(ends, _random.integers(key, (), step) + turn * step + drift)
+        return _owners(ends, random.integers(key, (), step) + turn * step + drift)
 
 
 class RemainderSampling(AbstractSampling):
@@ -170,12 +171,12 @@ def _wheel(shares: Float[Array, " n"]) -> Int[Array, " n"]:
 
 def _spin(key: PRNGKeyArray, shares: Float[Array, " n"], count: int) -> Int[Array, " count"]:
     ends = _wheel(shares)
-    return _owners(ends, _random.integers(key, (count,), ends[-1]))
+    return _owners(ends, random.integers(key, (count,), ends[-1]))
 
 
 def _owners(ends: Int[Array, " n"], pointers: Int[Array, " count"]) -> Int[Array, " count"]:
     """The stretch that each pointer falls in; the last for one beyond the end."""
-    if ends.size <= _ordering.ALL_PAIRS_LIMIT:
+    if ends.size <= ordering.ALL_PAIRS_LIMIT:
         found = sums(ends[:, None] <= pointers[None])[0]
     else:
         found = jnp.searchsorted(ends, pointers, side="right")
@@ -184,10 +185,10 @@ def _owners(ends: Int[Array, " n"], pointers: Int[Array, " count"]) -> Int[Array
 
 def _shuffled(key: PRNGKeyArray, count: int) -> Int[Array, " count"]:
     """0 .. count-1 in random order. Neighbours mate, so parents must not come sorted."""
-    return _random.permutation(key, (count,), stream=1)
+    return random.permutation(key, (count,), stream=1)
 
 
 def _waiting_times(key: PRNGKeyArray, rates: Float[Array, " n"]) -> Float[Array, " n"]:
     """Exponential times, whose order is that of a roulette without replacement."""
-    waits = -jnp.log1p(-_random.uniform(key, rates.shape, rates.dtype))
+    waits = -jnp.log1p(-random.uniform(key, rates.shape, rates.dtype))
     return jnp.where(rates > 0, waits / rates, jnp.inf)

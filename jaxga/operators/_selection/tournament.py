@@ -3,9 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _ordering, _random
-from jaxga._population import Population
-from jaxga._settings import whole
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.settings import whole
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
 
@@ -22,6 +23,6 @@ class Tournament(AbstractSelection):
     def __call__(
         self, key: PRNGKeyArray, population: Population, count: int, context: Context
     ) -> Int[Array, " count"]:
-        entrants = _random.to_index(_random.bits(key, (self.size, count)), population.size)
-        winners = _ordering.best_index(population.take(entrants))
+        entrants = random.to_index(random.bits(key, (self.size, count)), population.size)
+        winners = ordering.best_index(population.take(entrants))
         return jnp.take_along_axis(entrants, winners[None], axis=0)[0]

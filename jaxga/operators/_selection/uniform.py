@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from jaxga import _random
-from jaxga._population import Population
-from jaxga._settings import Rate, number
+from jaxga._individuals.population import Population
+from jaxga._xla import random
+from jaxga._xla.settings import Rate, number
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
 from jaxga.operators._counts import share
@@ -17,7 +17,7 @@ class UniformSelection(AbstractSelection):
     def __call__(
         self, key: PRNGKeyArray, population: Population, count: int, context: Context
     ) -> Int[Array, " count"]:
-        return _random.integers(key, (count,), population.size)
+        return random.integers(key, (count,), population.size)
 
 
 class Truncation(AbstractSelection):
@@ -33,4 +33,4 @@ class Truncation(AbstractSelection):
         self, key: PRNGKeyArray, population: Population, count: int, context: Context
     ) -> Int[Array, " count"]:
         breeders = jnp.maximum(share(context.rate(self.rate), population.size), 1)
-        return population.order()[_random.integers(key, (count,), breeders)]
+        return population.order()[random.integers(key, (count,), breeders)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxga import operators as ops
-from jaxga._settings import Rate
+from jaxga._xla.settings import Rate
 from jaxga.algorithms import GA
 
 

@@ -1,7 +1,7 @@
 """The binary GA of Nisarg Dave's "Genetic Algorithm: An Evolutionary Optimizer"."""
 
 from jaxga import operators as ops
-from jaxga._settings import Rate, as_count, check_count
+from jaxga._xla.settings import Rate, as_count, check_count
 from jaxga.algorithms import GA
 
 

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxga import operators as ops
-from jaxga._settings import Rate, as_count, check_count
+from jaxga._xla.settings import Rate, as_count, check_count
 from jaxga.algorithms import GA, Islands
 
 

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxga import operators as ops
-from jaxga._settings import (
+from jaxga._xla.settings import (
     Configured,
     Rate,
     as_count,

@@ -8,7 +8,7 @@ from jax.tree_util import Partial
 
 from jaxga import GA, presets
 from jaxga import operators as ops
-from jaxga._tracing import as_pytree
+from jaxga._xla.tracing import as_pytree
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot import _custom, _tables

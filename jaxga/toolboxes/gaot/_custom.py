@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxga import State, _random
+from jaxga import State
 from jaxga import operators as ops
+from jaxga._xla import random
 from jaxga.toolboxes.gaot._evaluation import with_generation, with_values
 
 _ROWS_AT_ONCE = 64
@@ -25,12 +26,12 @@ def crossover(
     params = with_generation(context.generation + 1, row)
 
     def cross(key: PRNGKeyArray, pair: Array) -> Array:
-        own_key, rate_key = _random.split(key)
+        own_key, rate_key = random.split(key)
         children = jnp.stack(function(own_key, pair[0], pair[1], bounds, params))
         children = _checked("xOverFNs", children, pair)
-        return jnp.where(_random.bernoulli(rate_key, rate, ()), children, pair)
+        return jnp.where(random.bernoulli(rate_key, rate, ()), children, pair)
 
-    return jax.vmap(cross, (0, 1), 1)(_random.split(key, parents.shape[1]), rows)[..., :-1]
+    return jax.vmap(cross, (0, 1), 1)(random.split(key, parents.shape[1]), rows)[..., :-1]
 
 
 def mutation(
@@ -43,17 +44,17 @@ def mutation(
     def mutate(key: PRNGKeyArray, parent: Array) -> Array:
         return _checked("mutFNs", function(key, parent, bounds, params), parent)
 
-    return jax.vmap(mutate)(_random.split(key, len(rows)), rows)[:, :-1]
+    return jax.vmap(mutate)(random.split(key, len(rows)), rows)[:, :-1]
 
 
 def selection(
     function: Any, row: Any, key: PRNGKeyArray, members: ops.Population, count: int, context: Any
 ) -> Array:
     """`count` rows, in random order, of `newPop = function(key, oldPop, options)`."""
-    old, (own_key, order_key) = with_values(members.genomes, -members.cost), _random.split(key)
+    old, (own_key, order_key) = with_values(members.genomes, -members.cost), random.split(key)
     new = function(own_key, old, with_generation(context.generation + 1, row))
     new = _checked("selectFN", new, old)
-    new = new[jnp.resize(_random.permutation(order_key, (len(old),)), (count,))]
+    new = new[jnp.resize(random.permutation(order_key, (len(old),)), (count,))]
 
     # GAOT's selections return rows, where native ones return their indices.
     def find(chosen: Array) -> Array:

@@ -10,10 +10,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxga import Evaluation, _random, problems
-from jaxga._objective import explained
-from jaxga._random import KeyLike
-from jaxga._tracing import as_pytree, compiled
+from jaxga import Evaluation, problems
+from jaxga._problem.objective import explained
+from jaxga._xla import random
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import as_pytree, compiled
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot._coding import search_space
@@ -117,7 +118,7 @@ def _initialize(
 ) -> Array:
     space = search_space(routine, bounds, *read_params(routine, params)[:2])
     scorer = Scorer(routine, evalFN, evalParams, space)
-    return _populate(_random.key_data(key), space, scorer, read.whole(f"{routine}: num", num))
+    return _populate(random.key_data(key), space, scorer, read.whole(f"{routine}: num", num))
 
 
 @compiled

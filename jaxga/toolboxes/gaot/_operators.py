@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxga import _random, spaces
 from jaxga import operators as ops
-from jaxga._random import KeyLike
-from jaxga._tracing import compiled, is_traced
+from jaxga import spaces
+from jaxga._xla import random
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import compiled, is_traced
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot import _tables
 from jaxga.toolboxes.gaot._coding import space_of
@@ -38,7 +39,7 @@ def _crossover(name: str, summary: str) -> Callable[..., tuple[Array, Array]]:
     ) -> tuple[Array, Array]:
         p1 = _individual(name, "p1", p1)
         p2 = _individual(name, "p2", p2, len(p1))
-        return _cross(_random.key_data(key), p1, p2, *_prepare(name, p1, bounds, params))
+        return _cross(random.key_data(key), p1, p2, *_prepare(name, p1, bounds, params))
 
     return _named(cross, name, summary + _CONVENTION)
 
@@ -46,7 +47,7 @@ def _crossover(name: str, summary: str) -> Callable[..., tuple[Array, Array]]:
 def _mutation(name: str, summary: str) -> Callable[..., Array]:
     def mutate(key: KeyLike, p1: Any, bounds: Any = None, params: Any = None) -> Array:
         p1 = _individual(name, "p1", p1)
-        return _mutate(_random.key_data(key), p1, *_prepare(name, p1, bounds, params))
+        return _mutate(random.key_data(key), p1, *_prepare(name, p1, bounds, params))
 
     return _named(mutate, name, summary + _CONVENTION)
 
@@ -55,7 +56,7 @@ def _selection(name: str, summary: str) -> Callable[..., Array]:
     def select(key: KeyLike, oldPop: Any, options: Any = None) -> Array:
         row = read.entries(f"{name}: options", options)[1:]
         selection = _tables.selection(name, f"{name}: options", row)
-        return _select(_random.key_data(key), read.matrix(f"{name}: oldPop", oldPop), selection)
+        return _select(random.key_data(key), read.matrix(f"{name}: oldPop", oldPop), selection)
 
     return _named(select, name, f"{summary}\n\n    The last column of `oldPop` holds the values.")
 

@@ -8,7 +8,7 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Bool
 
 from jaxga import stop
-from jaxga._tracing import as_pytree
+from jaxga._xla.tracing import as_pytree
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot import _custom, _tables
 from jaxga.toolboxes.gaot._algorithm import numbers, unnamed

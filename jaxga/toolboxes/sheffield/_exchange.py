@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxga import _random, spaces
 from jaxga import operators as ops
-from jaxga._random import KeyLike
-from jaxga._tracing import compiled, is_traced
+from jaxga import spaces
+from jaxga._xla import random
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import compiled, is_traced
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.sheffield import _fields
 
@@ -55,7 +56,7 @@ def reins(
     costs = _costs("reins: ObjVCh", ObjVCh, Chrom, by_fitness and "to find the worst parents")
     new_costs = _costs("reins: ObjVSel", ObjVSel, SelCh, some and "to find the best offspring")
     found = _reinsert(
-        _random.key_data(key), (Chrom, costs), (SelCh, new_costs), groups, by_fitness, rate
+        random.key_data(key), (Chrom, costs), (SelCh, new_costs), groups, by_fitness, rate
     )
     return found[0] if costs is None or new_costs is None else found
 
@@ -82,7 +83,7 @@ def migrate(key: KeyLike, Chrom: Any, SUBPOP: Any, MigOpt: Any = None, ObjV: Any
     by_fitness = read.switch("migrate: MigOpt[1]", method, _METHODS)
     topology = _TOPOLOGIES[read.switch("migrate: MigOpt[2]", structure, _TOPOLOGIES)]
     costs = _costs("migrate: ObjV", ObjV, Chrom, by_fitness and "to find the best migrants")
-    found = _migrate(_random.key_data(key), Chrom, costs, groups, rate, by_fitness, topology)
+    found = _migrate(random.key_data(key), Chrom, costs, groups, rate, by_fitness, topology)
     return found[0] if costs is None else found
 
 
@@ -117,7 +118,7 @@ def _reinsert(
     dtype = jnp.result_type(parents[0], children[0])
     old, new = (_grouped(rows.astype(dtype), costs, groups) for rows, costs in (parents, children))
     replacement = ops.Reinsertion(rate, replace="worst" if by_fitness else "uniform")
-    keys = _random.split(key, groups)
+    keys = random.split(key, groups)
     return _joined(jax.vmap(replacement, (0, 0, 0, None))(keys, old, new, _context()))
 
 
@@ -125,9 +126,9 @@ def _reinsert(
 def _migrate(
     key: Array, members: Array, costs: Any, groups: int, rate: float, by_fitness: int, topology: str
 ) -> tuple[Array, Array]:
-    key, cost_key = _random.split(key)
+    key, cost_key = random.split(key)
     # With equal costs the first row would count as the best, and always be spared.
-    costs = _random.uniform(cost_key, (len(members),)) if costs is None else costs
+    costs = random.uniform(cost_key, (len(members),)) if costs is None else costs
     migration = ops.Migration(
         topology,
         rate=rate,

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxga import _random, spaces
-from jaxga._tracing import is_traced
+from jaxga import spaces
+from jaxga._xla import random
+from jaxga._xla.tracing import is_traced
 from jaxga.toolboxes import _arguments as read
 
 
@@ -56,7 +57,7 @@ def subpopulations(routine: str, SUBPOP: Any, *sizes: int) -> int:
 
 def in_turn(function: Callable[..., Any], key: Any, count: int, *arrays: Any) -> Array:
     """Call `function(key, *blocks)` for each subpopulation, and join the results."""
-    blocks = zip(_random.split(key, count), *(jnp.split(a, count) for a in arrays), strict=True)
+    blocks = zip(random.split(key, count), *(jnp.split(a, count) for a in arrays), strict=True)
     return jnp.concatenate([jnp.asarray(function(*arguments)) for arguments in blocks])
 
 

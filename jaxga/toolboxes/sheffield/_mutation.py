@@ -5,10 +5,11 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxga import _random, spaces
 from jaxga import operators as ops
-from jaxga._random import KeyLike
-from jaxga._tracing import compiled
+from jaxga import spaces
+from jaxga._xla import random
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import compiled
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.sheffield import _fields
 from jaxga.toolboxes.sheffield._recombination import mate
@@ -82,7 +83,7 @@ def recmut(key: KeyLike, OldChrom: Any, FieldDR: Any, MutOpt: Any = None) -> Arr
 def _discrete(names: tuple[str, ...], key: KeyLike, members: Any, rate: Any, bases: Any) -> Array:
     routine, rate_name, bases_name = names
     # First, since a key that was left out shifts every other argument.
-    key = _random.key_data(key)
+    key = random.key_data(key)
     rate = read.number(f"{routine}: {rate_name}", rate, 0.7 / members.shape[1])
     space = _fields.alphabet(f"{routine}: {bases_name}", bases, members.shape[1])
     read.check_symbols(f"{routine}: OldChrom", members, space.upper)
@@ -97,7 +98,7 @@ def _breeder(
     rate, shrink = read.entries(f"{routine}: MutOpt", MutOpt, 2)
     rate = read.number(f"{routine}: MutOpt[0]", rate, 1 / space.genes if name == "mutbga" else 1)
     shrink = read.number(f"{routine}: MutOpt[1]", shrink, 1)
-    return _step(name, _random.key_data(key), members, space, rate, shrink, groups)
+    return _step(name, random.key_data(key), members, space, rate, shrink, groups)
 
 
 @compiled

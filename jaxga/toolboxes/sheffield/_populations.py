@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxga import _random
-from jaxga._random import KeyLike
-from jaxga._tracing import compiled, is_traced
+from jaxga._xla import random
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import compiled, is_traced
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes._bits import decode
@@ -54,13 +54,13 @@ def crtbp(key: KeyLike, Nind: Any, Lind: Any = None, Base: Any = None) -> Int[Ar
     elif Base is None and len(read.entries("crtbp: Lind", Lind)) > 1:
         Lind, Base = len(read.entries("crtbp: Lind", Lind)), Lind
     space = _fields.alphabet("crtbp: Base", Base, read.whole("crtbp: Lind", Lind))
-    return _sample(_random.key_data(key), space, read.whole("crtbp: Nind", Nind))
+    return _sample(random.key_data(key), space, read.whole("crtbp: Nind", Nind))
 
 
 def crtrp(key: KeyLike, Nind: int, FieldDR: Any) -> Float[Array, "Nind Nvar"]:
     """A population that is uniform between the lower bounds `FieldDR[0]` and the upper ones."""
     space = _fields.box("crtrp: FieldDR", FieldDR)
-    return _sample(_random.key_data(key), space, read.whole("crtrp: Nind", Nind))
+    return _sample(random.key_data(key), space, read.whole("crtrp: Nind", Nind))
 
 
 def bs2rv(Chrom: Any, FieldD: Any) -> Float[Array, "Nind Nvar"]:

@@ -6,10 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxga import _random, spaces
 from jaxga import operators as ops
-from jaxga._random import KeyLike
-from jaxga._tracing import compiled
+from jaxga import spaces
+from jaxga._xla import random
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import compiled
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.sheffield import _fields
 
@@ -49,7 +50,7 @@ def recombin(key: KeyLike, REC_F: Any, Chrom: Any, RecOpt: Any = None, SUBPOP: A
     rate = read.number("recombin: RecOpt", RecOpt, 0.7)
     if callable(REC_F):
         return _fields.in_turn(lambda key, rows: REC_F(key, rows, rate), key, groups, Chrom)
-    return _recombine(REC_F, _random.key_data(key), Chrom, rate, groups)
+    return _recombine(REC_F, random.key_data(key), Chrom, rate, groups)
 
 
 def xovsp(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
@@ -132,7 +133,7 @@ def mate(crossover: Any, key: Array, members: Array, space: Any, groups: int) ->
 def _low_level(routine: str, key: KeyLike, OldChrom: Any, XOVR: Any, name: str = "") -> Array:
     members = read.matrix(f"{routine}: OldChrom", OldChrom)
     rate = read.number(f"{routine}: XOVR", XOVR, 0.7)
-    return _recombine(name or routine, _random.key_data(key), members, rate, 1)
+    return _recombine(name or routine, random.key_data(key), members, rate, 1)
 
 
 @compiled

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxga import _random
 from jaxga import operators as ops
-from jaxga._random import KeyLike
-from jaxga._tracing import compiled
+from jaxga._xla import random
+from jaxga._xla.random import KeyLike
+from jaxga._xla.tracing import compiled
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.sheffield import _fields
 
@@ -93,7 +93,7 @@ def select(
     gap = read.number("select: GGAP", read.fixed("select: GGAP", GGAP), 1, high=math.inf)
     count = max(math.floor(len(Chrom) // groups * gap + 0.5), 2)
     if not callable(SEL_F):
-        return _select(SEL_F, _random.key_data(key), Chrom, FitnV, count, groups)
+        return _select(SEL_F, random.key_data(key), Chrom, FitnV, count, groups)
 
     def choose(key: Array, members: Array, fitness: Array) -> Array:
         name = "select: the result of SEL_F"
@@ -106,7 +106,7 @@ def select(
 
 def _indices(name: str, key: KeyLike, FitnV: Any, Nsel: Any) -> Array:
     weights, count = read.vector(f"{name}: FitnV", FitnV), read.whole(f"{name}: Nsel", Nsel)
-    return _sample(name, _random.key_data(key), weights, count)
+    return _sample(name, random.key_data(key), weights, count)
 
 
 @compiled
@@ -134,4 +134,4 @@ def _select(
         return members[_SAMPLERS[name]().sample(key, weights, count)]
 
     blocks = members.reshape(groups, -1, members.shape[1]), weights.reshape(groups, -1)
-    return jax.vmap(choose)(_random.split(key, groups), *blocks).reshape(groups * count, -1)
+    return jax.vmap(choose)(random.split(key, groups), *blocks).reshape(groups * count, -1)

@@ -10,8 +10,8 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxga import _ordering
-from jaxga._fusion import once
+from jaxga._individuals import ordering
+from jaxga._xla.fusion import once
 
 Genomes: TypeAlias = Any
 """An array of shape (members, genes); for a dict of spaces, a dict of such arrays."""
@@ -72,11 +72,11 @@ class Population(eqx.Module):
 
     def order(self) -> Int[Array, " members"]:
         """Indices from best to worst: feasible first, then by violation, then by cost, NaN last."""
-        return _ordering.order(self)
+        return ordering.order(self)
 
     def better_than(self, other: Self) -> Bool[Array, "*members"]:
         """Whether each member comes strictly before its counterpart in that same order."""
-        return _ordering.better(self, other)
+        return ordering.better(self, other)
 
 
 def _put(old: Array, index: Int[Array, " count"], new: Array) -> Array:

@@ -1,8 +1,4 @@
-"""Rules that end a run early. Pass any number as `stop=`; the first to fire ends the run.
-
-A plain function from the `State` to a boolean is a rule too. Rules are checked after every
-generation, the first population included.
-"""
+"""The stop rules."""
 
 import abc
 import dataclasses
@@ -13,11 +9,9 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, PyTree
 
-from jaxga._settings import Configured, nonnegative, number, whole
-from jaxga._status import Status
+from jaxga._xla.settings import Configured, nonnegative, number, whole
 from jaxga.algorithms import State
-
-__all__ = ["AbstractRule", "Converged", "Stall", "Target", "Time"]
+from jaxga.stop._status import Status
 
 
 class AbstractRule(Configured):

@@ -10,8 +10,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, PyTree
 
-from jaxga._matmul import matmul
-from jaxga._tracing import as_args, as_pytree
+from jaxga._xla.matmul import matmul
+from jaxga._xla.tracing import as_args, as_pytree
 
 
 class Range(eqx.Module):

@@ -5,12 +5,12 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxga import _ordering
-from jaxga._population import Population
-from jaxga._tracing import choose
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Population
+from jaxga._xla.tracing import choose
 
 
-class Record(NamedTuple):
+class Standing(NamedTuple):
     """A cost and a violation to beat. As one array, they take half the kernels to update."""
 
     pair: Float[Array, "2"]
@@ -26,11 +26,11 @@ class Record(NamedTuple):
     @classmethod
     def of(cls, members: Population) -> Self:
         """The standing of the best of `members`."""
-        row = _ordering.best_index(members)
+        row = ordering.best_index(members)
         return cls(jnp.stack([members.cost[row], members.violation[row]]))
 
     def beats(self, other: Self) -> Array:
-        return _ordering.better(self, other)
+        return ordering.better(self, other)
 
     def best_with(self, other: Self) -> Self:
         return choose(other.beats(self), other, self)

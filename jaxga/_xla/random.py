@@ -19,7 +19,7 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
-from jaxga._fusion import hidden_one, once, together
+from jaxga._xla.fusion import hidden_one, once, together
 
 Shape = tuple[int, ...]
 KeyLike = PRNGKeyArray | int
@@ -42,6 +42,9 @@ def without_keys(leaf: Any) -> Any:
 
 def key_data(key: KeyLike) -> UInt32[Array, "2"]:
     """The two words of one typed key, legacy key or integer seed."""
+    key = as_typed(key)
+    if isinstance(key, np.ndarray) and key.shape == ():
+        key = key.item()
     if isinstance(key, numbers.Integral) and not isinstance(key, bool):
         # `jax.random.key` would drop the high word without x64.
         return jnp.asarray(np.array(divmod(int(key) % 2**64, 2**32), np.uint32))
@@ -50,17 +53,32 @@ def key_data(key: KeyLike) -> UInt32[Array, "2"]:
             if key.shape == () and jax.random.key_impl(key) == _IMPLEMENTATION:
                 return jax.random.key_data(key)
             if key.shape == ():
-                return jax.random.bits(key, (2,), jnp.uint32)
+                return _two_words(key)
         elif key.shape == (2,) and key.dtype == jnp.uint32:
             return jnp.asarray(key)
         elif key.shape == () and jnp.issubdtype(key.dtype, jnp.integer):
-            return jax.random.key_data(jax.random.key(key, impl=_IMPLEMENTATION))
+            # In two steps, so that a narrow seed is extended by its sign, as a Python int is.
+            return jnp.stack([((key >> 16) >> 16).astype(jnp.uint32), key.astype(jnp.uint32)])
     shape = getattr(key, "shape", ())
     found = f"an array of shape {shape}" if shape else repr(key)
     raise TypeError(
         f"key: expected one PRNG key or an integer seed, got {found}. Pass jax.random.key(0); "
         "for many keys, use jax.vmap or jaxga.replicate."
     )
+
+
+def as_typed(key: Any) -> Any:
+    """A legacy key of four words, which the `rbg` generators have, as a typed key."""
+    if getattr(key, "shape", None) != (4,) or key.dtype != jnp.uint32:
+        return key
+    default = jax.config.values["jax_default_prng_impl"]
+    return jax.random.wrap_key_data(key, impl="rbg" if default == _IMPLEMENTATION else default)
+
+
+# Vectorised, `rbg` would draw every run's words from the first key.
+@jax.custom_batching.sequential_vmap
+def _two_words(key: PRNGKeyArray) -> UInt32[Array, "2"]:
+    return jax.random.bits(key, (2,), jnp.uint32)
 
 
 def wrap(data: UInt32[Array, "*batch 2"]) -> PRNGKeyArray:

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxga._tracing import as_pytree, is_traced
+from jaxga._xla.tracing import as_pytree, is_traced
 
 Rate = ArrayLike | Callable[[Any], ArrayLike]
 """A number, or a schedule from the generation to a number, such as any of optax's."""

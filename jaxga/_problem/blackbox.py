@@ -12,10 +12,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from jaxga._host import call_on_host, check_interrupt, in_use
-from jaxga._random import without_keys
-from jaxga._settings import check_count
-from jaxga._tracing import Identity, is_traced
+from jaxga._problem.host import call_on_host, check_interrupt, in_use
+from jaxga._xla.random import without_keys
+from jaxga._xla.settings import check_count
+from jaxga._xla.tracing import Identity, is_traced
 
 _Call = tuple[PyTree, tuple[Any, ...], dict[str, Any]]
 

@@ -8,8 +8,6 @@ from typing import Any
 import jax
 from jaxtyping import PyTree
 
-from jaxga.spaces import AbstractSpace
-
 # For platforms that do not say how much memory they have.
 _FALLBACK_LIMIT = 16 * 2**30
 # Members, parents, children and their copies on the way in and out of a compiled block.
@@ -40,9 +38,9 @@ def tree_bytes(tree: PyTree) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
-def member_bytes(space: AbstractSpace) -> int:
-    """The bytes that one evaluated member takes."""
-    return tree_bytes(space._genome_shape()) + _BYTES_BESIDE_GENES
+def member_bytes(genome: PyTree) -> int:
+    """The bytes that one evaluated member takes, given the shape of its genome."""
+    return tree_bytes(genome) + _BYTES_BESIDE_GENES
 
 
 def check_memory(what: str, needed: int, limit: int) -> None:

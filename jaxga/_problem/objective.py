@@ -13,12 +13,12 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from jaxga import _random
-from jaxga._constraints import Range, as_ranges, as_vector
-from jaxga._population import concatenate, merge_axes, row_count, split_axis, take
-from jaxga._settings import Configured, Rate, flag, nonnegative, whole
-from jaxga._tracing import as_args, as_pytree, constant
-from jaxga._violation import total_violation
+from jaxga._individuals.population import concatenate, merge_axes, row_count, split_axis, take
+from jaxga._individuals.violation import total_violation
+from jaxga._problem.constraints import Range, as_ranges, as_vector
+from jaxga._xla import random
+from jaxga._xla.settings import Configured, Rate, flag, nonnegative, whole
+from jaxga._xla.tracing import as_args, as_pytree, constant
 from jaxga.spaces import AbstractSpace
 
 UNTRACEABLE = (
@@ -95,7 +95,7 @@ class Objective(Configured):
         def run(part: tuple[PyTree, PRNGKeyArray | None]) -> Measurement:
             return self._measure(part[0], space, part[1], generation, many=True)
 
-        keys = _random.split(key, count) if self.with_key else None
+        keys = random.split(key, count) if self.with_key else None
         found = constant(_in_chunks(run, (x, keys), self.chunk_size or count))
         violation = total_violation(found.ineq, found.eq, jnp.asarray(self.eq_tolerance))
         return Evaluation(found.fun, x=found.x, aux=found.aux), violation

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxga._fusion import sums
+from jaxga._xla.fusion import sums
 
 # Up to this many members, comparing all pairs is quicker than sorting.
 ALL_PAIRS_LIMIT = 128

@@ -1,0 +1,1 @@
+"""The user's problem: reading it, and calling it."""
