@@ -7,11 +7,14 @@ from jaxga._xla.settings import as_count, check_count
 from jaxga.algorithms import GA, AbstractAlgorithm, Memetic, Portfolio, Restarts
 from jaxga.algorithms._evaluator import has_real_part
 from jaxga.presets._discrete import discrete
+from jaxga.presets._width import width
 from jaxga.refine import Auto
-from jaxga.spaces import as_space
+from jaxga.spaces import AbstractSpace, as_space
 
 
-def default(space: Any, *, max_evals: int, constrained: bool = False) -> AbstractAlgorithm:
+def default(
+    space: Any, *, max_evals: int, constrained: bool = False, parallel: int | None = None
+) -> AbstractAlgorithm:
     """The algorithm that `minimize` chooses for a space and a budget.
 
     On real variables it is a `Portfolio` of two restarted GAs: `CovarianceCrossover`, for variables
@@ -24,6 +27,8 @@ def default(space: Any, *, max_evals: int, constrained: bool = False) -> Abstrac
         space: A space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of spaces.
         max_evals: The budget.
         constrained: Whether the problem has constraints.
+        parallel: How many evaluations can run at once. A generation is then that wide, or a whole
+            number of times as wide, unless `max_evals` would leave too few generations.
 
     Example:
         >>> type(default([(-5, 5)] * 10, max_evals=100_000)).__name__
@@ -31,21 +36,21 @@ def default(space: Any, *, max_evals: int, constrained: bool = False) -> Abstrac
     """
     space, max_evals = as_space(space), as_count(max_evals)
     check_count("max_evals", max_evals, 1)
-    algorithm = (
-        _real(space.genes, max_evals) if space.kind == "real" else discrete(space, max_evals)
-    )
+    algorithm = (_real if space.kind == "real" else discrete)(space, max_evals, parallel)
     if constrained and has_real_part(space):
         return Memetic(algorithm, Auto(iterations=50), every=25)
     return algorithm
 
 
-def _real(genes: int, max_evals: int) -> AbstractAlgorithm:
+def _real(space: AbstractSpace, max_evals: int, parallel: int | None) -> AbstractAlgorithm:
+    genes = space.genes
     ample = max_evals >= 1000 * min(genes, 100)
     # Few sizes, since each is a program to compile. Two members search about as well as chance.
     if ample:
         population = 20 if genes <= 12 else 32
     else:
         population = 10 if max_evals >= 30 else 4 if max_evals >= 8 else 2
+    population = width(population, parallel, max_evals)
 
     def ga(crossover: ops.AbstractCrossover, replacement: ops.AbstractReplacement) -> GA:
         return GA(

@@ -7,6 +7,7 @@ from jaxtyping import PRNGKeyArray
 from jaxga import operators as ops
 from jaxga.algorithms import GA
 from jaxga.operators._defaults import EXCHANGE_RATE, STEP_SCALE
+from jaxga.presets._width import width
 
 
 def nsga2(population: int = 100) -> GA:
@@ -29,9 +30,10 @@ def nsga3(population: int = 100, *, directions: Any = None) -> GA:
     return _on_real_genes(population, ops.DirectionSurvival(directions))
 
 
-def several_objectives(real: bool) -> GA:
+def several_objectives(real: bool, parallel: int | None = None) -> GA:
     """What `pareto` runs when no algorithm is given. It does not depend on the budget."""
-    return _on_real_genes(100, _ByObjectives()) if real else GA(100, replacement=_ByObjectives())
+    size, survival = width(100, parallel), _ByObjectives()
+    return _on_real_genes(size, survival) if real else GA(size, replacement=survival)
 
 
 def _on_real_genes(population: int, survival: ops.AbstractReplacement) -> GA:
