@@ -13,7 +13,7 @@ plugins:
         python:
           paths: [..]
           options:
-            extensions: [manual/reference.py]
+            extensions: [mkdocs_extension.py]
             docstring_options:
               warn_unknown_params: false
               warn_missing_types: false

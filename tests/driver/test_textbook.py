@@ -1,5 +1,6 @@
 from scipy import stats
-from speed.quality import final_bests
+
+from benchmarks.generation.quality import final_bests
 
 
 def test_the_final_best_is_that_of_a_textbook_implementation():

@@ -1,12 +1,12 @@
-"""Known optima, and SciPy from the same starts: a part of scripts/benchmark-refine."""
+"""Known optima, and SciPy from the same starts: a part of scripts/benchmark refine."""
 
 import jax
 import numpy as np
 import pytest
 
+from benchmarks.refinement.hock_schittkowski import CASES
+from benchmarks.refinement.solvers import reached, scipy_solver, shared_solver
 from jaxga import problems, refine
-from scripts.refinement.hock_schittkowski import CASES
-from scripts.refinement.solvers import reached, scipy_solver, shared_solver
 
 CONSTRAINED = [CASES[f"hs{number}"] for number in (15, 34, 64, 71, 106)]
 BOUNDED = [CASES[f"hs{number}"] for number in (1, 4, 38, 45)]

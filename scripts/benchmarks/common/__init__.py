@@ -1,0 +1,1 @@
+"""Test functions, peers, clocks and tables."""

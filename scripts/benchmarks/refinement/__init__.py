@@ -1,0 +1,1 @@
+"""The local solvers, beside those of SciPy."""

@@ -1,0 +1,1 @@
+"""The MATLAB toolboxes' published experiments."""

@@ -1,1 +1,0 @@
-"""The parts of `benchmark-discrete` and `benchmark-pareto`."""
