@@ -5,10 +5,12 @@ from importlib import metadata
 
 # The suite's time goes on compiling small programs, which these settings shorten by half. They go
 # in the environment, before JAX is imported, so that the tests' subprocesses round as we do.
-os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "true"
+# JAXGA_TEST_OPTIMIZED=1 leaves them out, so that the tests run the very programs that users do.
+if os.environ.get("JAXGA_TEST_OPTIMIZED") != "1":
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "true"
+    if metadata.version("jaxlib").startswith("0.10."):
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
-if metadata.version("jaxlib").startswith("0.10."):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 gc.set_threshold(100_000)
 
 # A shell that starts the tests in the background has them ignore Ctrl-C, which some of them send.

@@ -9,6 +9,7 @@ import time
 import jax
 import jax.numpy as jnp
 import numpy as np
+import orbax.checkpoint as orbax
 import pytest
 
 import jaxga
@@ -192,7 +193,6 @@ def test_the_default_algorithm_survives_a_larger_budget(path):
 
 
 def test_orbax_can_keep_the_state(tmp_path):
-    orbax = pytest.importorskip("orbax.checkpoint")
     state = run(generations=7).state
     with orbax.StandardCheckpointer() as checkpointer:
         checkpointer.save(tmp_path / "state", state)
