@@ -1,12 +1,28 @@
 """Steering where XLA cuts a program into kernels. Nothing here changes a value."""
 
 import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Integer, Shaped
+
+_Result = TypeVar("_Result")
+
+# Inside `with as_accelerator(True)` a CPU runs the accelerator's code, so that tests can reach it.
+as_accelerator = jax.make_user_context(False)
+
+
+def by_platform(
+    *arguments: Any, cpu: Callable[..., _Result], accelerator: Callable[..., _Result]
+) -> _Result:
+    """The one place where code differs by device. Both sides are traced, and one is compiled."""
+    if as_accelerator.value:
+        return accelerator(*arguments)
+    return lax.platform_dependent(*arguments, cpu=cpu, default=accelerator)
 
 
 def hidden_one(word: Integer[Array, "*shape"]) -> Integer[Array, "*shape"]:
@@ -21,7 +37,7 @@ def once(array: Shaped[Array, "*shape"]) -> Shaped[Array, "*shape"]:
     XLA's CPU backend copies cheap operations into every consumer, which for a long chain of them
     multiplies both run time and compile time. It never copies a division.
     """
-    return lax.platform_dependent(array, cpu=_divided_by_one, default=lambda array: array)
+    return by_platform(array, cpu=_divided_by_one, accelerator=lambda array: array)
 
 
 def _divided_by_one(array: Array) -> Array:
@@ -46,7 +62,7 @@ def together(*words: Integer[Array, "*shape"]) -> tuple[Array, ...]:
         zeros = tuple(np.zeros((), word.dtype) for word in words)
         return lax.reduce(copies, zeros, lambda a, b: tuple(map(lax.bitwise_or, a, b)), (0,))
 
-    return lax.platform_dependent(*words, cpu=joined, default=lambda *words: words)
+    return by_platform(*words, cpu=joined, accelerator=lambda *words: words)
 
 
 @functools.partial(jax.jit, static_argnames="axis")

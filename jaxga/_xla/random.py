@@ -8,6 +8,7 @@ Every sampler takes a `stream`: different streams of one key are independent, wh
 As in JAX, a key is either split or drawn from, never both.
 """
 
+import functools
 import math
 import numbers
 from typing import Any
@@ -19,7 +20,7 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
-from jaxga._xla.fusion import hidden_one, once, together
+from jaxga._xla.fusion import by_platform, hidden_one, once, together
 
 Shape = tuple[int, ...]
 KeyLike = PRNGKeyArray | int
@@ -27,6 +28,9 @@ KeyLike = PRNGKeyArray | int
 _IMPLEMENTATION = "threefry2x32"
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = 0x1BD11BDA
+_COUNTERS = 2**32
+# No sampler is given this stream.
+_STRETCH_STREAM = 2**32 - 2
 
 
 def is_key(leaf: Any) -> bool:
@@ -88,7 +92,7 @@ def wrap(data: UInt32[Array, "*batch 2"]) -> PRNGKeyArray:
 
 # As a jitted function its hundred operations are traced, batched and lowered once a shape.
 @jax.jit
-def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
+def _threefry(data: Any, first: Array, second: Array) -> tuple[Array, Array]:
     schedule = (data[0], data[1], data[0] ^ data[1] ^ np.uint32(_PARITY))
     first, second = first + schedule[0], second + schedule[1]
     for group in range(1, 6):
@@ -102,30 +106,67 @@ def _threefry(data: Array, first: Array, second: Array) -> tuple[Array, Array]:
     return first, second
 
 
-def _encrypt(key: PRNGKeyArray, stream: ArrayLike, counters: Array) -> tuple[Array, Array]:
-    data, stream = key_data(key), jnp.asarray(stream).astype(jnp.uint32)
+def _encrypt(data: Array, stream: Array, counters: Array) -> tuple[Array, Array]:
     if stream.ndim == 0:
         # Tied to the stream, a loop's constant key is not hoisted out as eight kernels of its own.
         data *= hidden_one(stream)
     return _threefry(data, stream, counters)
 
 
-def _counted(key: PRNGKeyArray, shape: Shape, stream: ArrayLike) -> tuple[Array, Array]:
-    return _encrypt(key, stream, lax.iota(jnp.uint32, math.prod(shape)))
+def _counted(data: Array, shape: Shape, stream: Array) -> tuple[Array, Array]:
+    """The words of the counters 0, 1, 2 and so on, in any shape."""
+    if math.prod(shape) <= _COUNTERS:
+        return _encrypt(data, stream, lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
+    # The counters would come round again, so each stretch of them gets a key of its own.
+    length = _COUNTERS // 2
+    stretches = -(-math.prod(shape) // length)
+    keys = _key_words(data, _as_word(_STRETCH_STREAM), lax.iota(jnp.uint32, stretches))
+    counters = lax.broadcasted_iota(jnp.uint32, (stretches, length), 1)
+
+    def fitted(table: Array) -> Array:
+        flat = jnp.broadcast_to(table, counters.shape).ravel()
+        return lax.slice(flat, (0,), (math.prod(shape),)).reshape(shape)
+
+    return _threefry((fitted(keys[:, :1]), fitted(keys[:, 1:])), stream, fitted(counters))
+
+
+@functools.partial(jax.jit, static_argnames=("shape", "joined"))
+def _draw(data: Array, stream: Array, shape: Shape, joined: bool) -> tuple[Array, ...]:
+    """Both words of each element, or the two `joined` into one."""
+
+    def draw(layout: Shape) -> tuple[Array, ...]:
+        streams = stream.reshape(layout) if stream.ndim else stream
+        first, second = _counted(data, layout, streams)
+        drawn = (once(first ^ second),) if joined else together(first, second)
+        return tuple(word.reshape(shape) for word in drawn)
+
+    if len(shape) == 1:
+        return draw(shape)
+    # A CPU vectorises one long row. An accelerator would end a kernel at the reshape.
+    return by_platform(cpu=lambda: draw((math.prod(shape),)), accelerator=lambda: draw(shape))
 
 
 def words(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> tuple[Array, Array]:
     """Two independent arrays of 32 random bits, for little more than the price of one."""
-    first, second = together(*_counted(key, shape, stream))
-    return first.reshape(shape), second.reshape(shape)
+    first, second = _draw(key_data(key), _as_word(stream), tuple(shape), False)
+    return first, second
+
+
+def _as_word(number: ArrayLike) -> Any:
+    return np.uint32(number % 2**32) if isinstance(number, int) else jnp.uint32(number)
 
 
 def _keys(key: PRNGKeyArray, stream: ArrayLike, counters: ArrayLike) -> PRNGKeyArray:
+    return wrap(_key_words(key_data(key), _as_word(stream), _as_word(counters)))
+
+
+@jax.jit
+def _key_words(data: Array, stream: Array, counters: Array) -> Array:
     # Selecting each word, where stacking them would do, keeps this one kernel.
-    counters = jnp.repeat(jnp.asarray(counters).astype(jnp.uint32)[..., None], 2, axis=-1)
-    first, second = _encrypt(key, stream, counters)
+    counters = jnp.repeat(counters[..., None], 2, axis=-1)
+    first, second = _encrypt(data, stream, counters)
     is_first = lax.broadcasted_iota(jnp.int32, counters.shape, counters.ndim - 1) == 0
-    return wrap(once(lax.select(is_first, first, second)))
+    return once(lax.select(is_first, first, second))
 
 
 def split(key: PRNGKeyArray, count: int = 2, stream: ArrayLike = 0) -> PRNGKeyArray:
@@ -140,7 +181,7 @@ def fold_in(key: PRNGKeyArray, number: ArrayLike) -> PRNGKeyArray:
 
 def bits(key: PRNGKeyArray, shape: Shape, stream: ArrayLike = 0) -> UInt32[Array, "..."]:
     """32 random bits an element."""
-    return once(lax.bitwise_xor(*_counted(key, shape, stream))).reshape(shape)
+    return _draw(key_data(key), _as_word(stream), tuple(shape), True)[0]
 
 
 def to_unit(word: UInt32[Array, "..."], dtype: DTypeLike) -> Float[Array, "..."]:
@@ -163,6 +204,18 @@ def uniform(
     # Selecting each half, where stacking them would do, lets the kernel that reads them vectorise.
     first, second = words(key, (1, *shape[1:]), stream)
     return to_unit(jnp.where(lax.broadcasted_iota(jnp.int32, shape, 0) == 0, first, second), dtype)
+
+
+def uniform_pair(
+    key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float, stream: ArrayLike = 0
+) -> tuple[Array, Array]:
+    """The two halves of `uniform(key, (2, *shape))`, for a kernel that reads them side by side."""
+    dtype = jax.dtypes.canonicalize_dtype(dtype)
+    if dtype == jnp.float64:
+        first, second = uniform(key, (2, *shape), dtype, stream)
+        return first, second
+    first, second = words(key, shape, stream)
+    return to_unit(first, dtype), to_unit(second, dtype)
 
 
 def normal(
@@ -219,8 +272,8 @@ def permutation(
     """
     starts = jnp.broadcast_to(jnp.asarray(starts, jnp.int32), shape)
     # A CPU swaps ten times as fast as it sorts, but the swaps come one after another.
-    return lax.platform_dependent(
-        key, stream, starts, cpu=_shuffled_by_swaps, default=_shuffled_by_sorting
+    return by_platform(
+        key, stream, starts, cpu=_shuffled_by_swaps, accelerator=_shuffled_by_sorting
     )
 
 

@@ -39,7 +39,8 @@ class Configured(eqx.Module):
         def show(value: Any) -> str:
             return str(value.tolist()) if isinstance(value, np.ndarray) else repr(value)
 
-        shown = (f"{f.name}={show(getattr(self, f.name))}" for f in dataclasses.fields(self))
+        fields = [field.name for field in dataclasses.fields(self) if field.repr]
+        shown = (f"{name}={show(getattr(self, name))}" for name in fields)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import equinox as eqx
 import jax
@@ -29,6 +29,14 @@ from jaxga.operators import (
 from jaxga.operators._functions import operator_field
 from jaxga.operators._per_part import default_crossover, default_mutation
 from jaxga.spaces import AbstractSpace
+
+# With this many genes next to no child is still a copy after three moves, and an accelerator
+# has code for every try.
+_LONG_PERMUTATION = 32
+
+_GA = TypeVar("_GA", bound="GA")
+# For each slot, a function that makes its operator.
+Defaults = dict[str, Callable[[], Any]]
 
 
 class _Slots(NamedTuple):
@@ -70,15 +78,7 @@ class GA(AbstractAlgorithm):
         return _Slots(self.selection, self.crossover, self.mutation, self.replacement)
 
     def prepare(self, space: AbstractSpace) -> Self:
-        defaults: dict[str, Callable[[], Any]] = {
-            "selection": Tournament,
-            "crossover": lambda: _default_variation(space)[0],
-            "mutation": lambda: _default_variation(space)[1],
-            "replacement": Elitist,
-            "initializer": UniformInitializer,
-        }
-        missing = {slot: make() for slot, make in defaults.items() if getattr(self, slot) is None}
-        prepared = dataclasses.replace(self, **missing) if missing else self
+        prepared = _filled(self, _defaults(space))
         for operator in (*prepared._operators, prepared.initializer):
             operator.check(space)
         return prepared
@@ -141,13 +141,43 @@ class GA(AbstractAlgorithm):
         return Search(members, _Slots(*(each.adapt(k, children, c) for each, k, c in adapting)))
 
 
-def _default_variation(space: AbstractSpace) -> tuple[Any, Any]:
-    """The default crossover and mutation of `space`."""
+def with_released_defaults(algorithm: AbstractAlgorithm, space: AbstractSpace) -> Any:
+    """`algorithm` with the slots that its GAs leave out filled as for a checkpoint of format 1."""
+    return jax.tree.map(
+        lambda part: _filled(part, _released_defaults(space)) if isinstance(part, GA) else part,
+        algorithm,
+        is_leaf=lambda part: isinstance(part, GA),
+    )
+
+
+def _filled(ga: _GA, defaults: Defaults) -> _GA:
+    missing = {slot: make() for slot, make in defaults.items() if getattr(ga, slot) is None}
+    return dataclasses.replace(ga, **missing) if missing else ga
+
+
+def _released_defaults(space: AbstractSpace) -> Defaults:
+    """Checkpoints of format 1 were written with these, so they never change."""
+    common: Defaults = {
+        "selection": Tournament,
+        "replacement": Elitist,
+        "initializer": UniformInitializer,
+    }
     if space.kind == "real":
-        return SBX(), PolynomialMutation()
+        return common | {"crossover": SBX, "mutation": PolynomialMutation}
     # A move always changes a permutation, so it is kept mostly for the children that are copies.
     rate = 0.1 if space.kind == "permutation" else 1
-    return default_crossover(space), Distinct(default_mutation(space), rate=rate)
+    return common | {
+        "crossover": lambda: default_crossover(space),
+        "mutation": lambda: Distinct(default_mutation(space), rate=rate),
+    }
+
+
+def _defaults(space: AbstractSpace) -> Defaults:
+    """What a slot that is left out gets."""
+    defaults = _released_defaults(space)
+    if space.kind == "permutation" and space.genes >= _LONG_PERMUTATION:
+        return defaults | {"mutation": lambda: dataclasses.replace(defaults["mutation"](), tries=3)}
+    return defaults
 
 
 def _slot_keys(key: PRNGKeyArray) -> _Slots:

@@ -1,13 +1,17 @@
 """A block of generations: the one loop of a run."""
 
+import functools
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Int, PyTree
+from jaxtyping import Array, Bool, Int, PyTree
 
-from jaxga._xla.fusion import once
+from jaxga._xla.fusion import by_platform, once
 from jaxga._xla.memory import tree_bytes
+from jaxga._xla.packing import Packing
 from jaxga._xla.tracing import any_in_batch, choose, compiled, opaque, own_flag
 from jaxga.algorithms._history import History
 from jaxga.driver._engine import Carry, Run, breed, read_status
@@ -17,6 +21,11 @@ from jaxga.stop._status import Status
 LONGEST_BLOCK = 1024
 # Large statistics shorten a block, whose history is allocated whole however few entries it fills.
 _HISTORY_BYTES = 2**21
+# An accelerator's host waits once for this many generations.
+_SCAN_LENGTH = 32
+
+# One generation: from the run so far, the block's entries and the index of the next entry.
+Advance = Callable[[Carry, PyTree, Int[Array, ""]], tuple[Carry, PyTree]]
 
 
 def block_length(entry: History) -> int:
@@ -30,9 +39,6 @@ def block(
 ) -> tuple[Carry, History]:
     """Up to `length` generations, and history entries of which theirs come first.
 
-    This is a scan that can end early. A `lax.scan` would need a `cond` around each generation to
-    do so, and that costs a small population a third of its speed.
-
     `clock` is the generation of the runs that are still going. Unlike the state's own counter it
     is not batched when vmapped runs stop at different times, so "every k generations" stays a
     real branch.
@@ -41,32 +47,104 @@ def block(
     entry = jax.eval_shape(lambda: observe(carry.state, run.statistics))
     length = jnp.minimum(length, block_length(entry))
 
-    def going(loop: tuple[Carry, PyTree, Array]) -> Array:
-        carry, _, done = loop
-        return any_in_batch((done < length) & (carry.status == Status.RUNNING))
-
-    def advance(loop: tuple[Carry, PyTree, Array]) -> tuple[Carry, PyTree, Array]:
-        carry, entries, done = loop
-        # Were the old count read, XLA would have to copy it before writing the new one.
-        done = once(done + 1)
-        index = done - 1
+    # As a jitted function it is traced once for both kinds of device.
+    @jax.jit
+    def advance(carry: Carry, entries: PyTree, index: Array) -> tuple[Carry, PyTree]:
         state = carry.state._replace(generation=clock + index)
         rules = zip(run.rules, carry.memories, strict=True)
         memories = tuple(rule.remember(state, memory) for rule, memory in rules)
         state = breed(run, state)
         moved = Carry(state, memories, read_status(run, state, memories))
         moved = choose(own_flag(carry.status == Status.RUNNING), moved, carry)
-        # What never changes stays out of that choice, which would batch it.
-        state = moved.state._replace(space=carry.state.space, _budget=carry.state._budget)
         entry = packed(observe(state, run.statistics))
         entries = jax.tree.map(
             lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), entries, entry
         )
-        return moved._replace(state=state), entries, done
+        # What never changes stays out of that choice, which would batch it.
+        return _with_parts(carry, *_parts(moved)), entries
 
     entries = jax.tree.map(
         lambda row: jnp.zeros((block_length(entry), *row.shape), row.dtype),
         jax.eval_shape(packed, entry),
     )
-    carry, entries, _ = lax.while_loop(going, advance, (carry, entries, jnp.int32(0)))
+    carry, entries = by_platform(
+        carry,
+        entries,
+        length,
+        cpu=functools.partial(_one_by_one, advance),
+        accelerator=functools.partial(_in_scans, advance),
+    )
     return carry, unpacked(entries, entry)
+
+
+def _going(carry: Carry, index: Array, length: Array) -> Bool[Array, ""]:
+    return any_in_batch((index < length) & (carry.status == Status.RUNNING))
+
+
+def _one_by_one(
+    advance: Advance, carry: Carry, entries: PyTree, length: Array
+) -> tuple[Carry, PyTree]:
+    """A CPU's loop. A scan's `cond` would cost a small population a third of its speed."""
+
+    def step(loop: tuple[Carry, PyTree, Array]) -> tuple[Carry, PyTree, Array]:
+        carry, entries, done = loop
+        # Were the old count read, XLA would have to copy it before writing the new one.
+        done = once(done + 1)
+        return *advance(carry, entries, done - 1), done
+
+    first = carry, entries, jnp.int32(0)
+    return lax.while_loop(lambda loop: _going(loop[0], loop[2], length), step, first)[:2]
+
+
+def _in_scans(
+    advance: Advance, carry: Carry, entries: PyTree, length: Array
+) -> tuple[Carry, PyTree]:
+    """An accelerator's loop, whose condition the host waits for only once a scan.
+
+    The rounds of a scan are queued without waiting, and the device itself skips those past the end.
+    """
+    # Under `vmap` the counters may be the same for all runs, which a shared array would hide.
+    packings = [Packing(part, carry.state.members.cost.shape[:-1]) for part in _parts(carry)]
+
+    def pack(carry: Carry) -> PyTree:
+        return list(map(Packing.pack, packings, _parts(carry)))
+
+    def unpack(packs: PyTree) -> Carry:
+        return _with_parts(carry, *map(Packing.unpack, packings, packs))
+
+    def scan(loop: tuple[PyTree, PyTree, Array]) -> tuple[PyTree, PyTree, Array]:
+        packs, entries, done = loop
+
+        def guarded(offset: Array, held: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
+            def step(packs: PyTree, entries: PyTree) -> tuple[PyTree, PyTree]:
+                carry, entries = advance(unpack(packs), entries, done + offset)
+                return pack(carry), entries
+
+            # With the branches the other way round, XLA copies all that passes through them.
+            idle = ~_going(unpack(held[0]), done + offset, length)
+            return lax.cond(idle, lambda *held: held, step, *held)
+
+        rounds = jnp.int32(0), jnp.int32(_SCAN_LENGTH)
+        packs, entries = lax.fori_loop(*rounds, guarded, (packs, entries))
+        return packs, entries, done + _SCAN_LENGTH
+
+    first = pack(carry), entries, jnp.int32(0)
+    packs, entries, _ = lax.while_loop(
+        lambda loop: _going(unpack(loop[0]), loop[2], length), scan, first
+    )
+    return unpack(packs), entries
+
+
+def _parts(carry: Carry) -> tuple[PyTree, PyTree]:
+    """What a generation changes: the counters, and the rest."""
+    state = carry.state
+    counters = state.generation, state.nfev, state.njev, carry.status
+    return counters, (state._search, state._champion, carry.memories)
+
+
+def _with_parts(carry: Carry, counters: PyTree, rest: PyTree) -> Carry:
+    (generation, nfev, njev, status), (search, champion, memories) = counters, rest
+    state = carry.state._replace(
+        generation=generation, nfev=nfev, njev=njev, _search=search, _champion=champion
+    )
+    return Carry(state, memories, status)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PyTree
 
-from jaxga._xla.fusion import sums
+from jaxga._xla.fusion import by_platform, sums
 from jaxga.algorithms import State
 from jaxga.algorithms._history import History
 
@@ -60,6 +60,10 @@ def _nan_to_inf(value: Array) -> Array:
 
 def _moments(costs: Float[Array, " n"]) -> tuple[Array, Array]:
     """The mean and standard deviation of the finite costs."""
+    return by_platform(costs, cpu=_in_two_passes, accelerator=_in_one_pass)
+
+
+def _in_two_passes(costs: Float[Array, " n"]) -> tuple[Array, Array]:
     finite = jnp.isfinite(costs)
 
     def average(values: Array) -> tuple[Array, Array]:
@@ -69,3 +73,19 @@ def _moments(costs: Float[Array, " n"]) -> tuple[Array, Array]:
 
     mean, count = average(costs)
     return jnp.where(count > 0, mean, jnp.inf), jnp.sqrt(average((costs - mean) ** 2)[0])
+
+
+def _in_one_pass(costs: Float[Array, " n"]) -> tuple[Array, Array]:
+    """One kernel, which pools the moments of groups (Chan, Golub and LeVeque, 1979)."""
+
+    def pool(one: tuple[Array, ...], other: tuple[Array, ...]) -> tuple[Array, ...]:
+        count = one[0] + other[0]
+        own, share = (group[0] / jnp.maximum(count, 1) for group in (one, other))
+        mean = jnp.where(one[1] == other[1], one[1], own * one[1] + share * other[1])
+        gap = other[1] - one[1]
+        return count, mean, own * one[2] + share * other[2] + (own * gap) * (share * gap)
+
+    finite, zero = jnp.isfinite(costs), jnp.zeros((), costs.dtype)
+    groups = finite.astype(costs.dtype), jnp.where(finite, costs, 0), jnp.zeros_like(costs)
+    count, mean, variance = lax.reduce(groups, (zero, zero, zero), pool, (0,))
+    return jnp.where(count > 0, mean, jnp.inf), jnp.sqrt(variance)

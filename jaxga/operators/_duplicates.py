@@ -12,7 +12,8 @@ from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
 
 from jaxga._individuals.population import Genomes, Population, row_count
 from jaxga._xla import random
-from jaxga._xla.settings import Rate, interval, probability
+from jaxga._xla.fusion import by_platform
+from jaxga._xla.settings import Rate, as_count, interval, probability
 from jaxga._xla.tracing import any_in_batch, choose
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._combinators.parts import apply
@@ -22,6 +23,8 @@ from jaxga.operators._functions import as_operator
 
 # Up to this many genomes, comparing all pairs is quicker than sorting.
 _ALL_PAIRS_LIMIT = 1024
+# `tries` is traced, so an accelerator unrolls one of these numbers, and masks those too many.
+_UNROLLED = (3, 10)
 
 
 class Distinct(AbstractDelegating, AbstractMutation):
@@ -34,7 +37,8 @@ class Distinct(AbstractDelegating, AbstractMutation):
         mutation: The mutation to repeat.
         rate: The probability that a child which is already new mutates. Copies always do.
         tries: The most times that a child is mutated. Copies that are left then are evaluated,
-            as they must be once a small space is used up.
+            as they must be once a small space is used up. With more than 10, an accelerator waits
+            for the host.
 
     Example:
         >>> from jaxga.operators import SwapMutation
@@ -46,6 +50,13 @@ class Distinct(AbstractDelegating, AbstractMutation):
     _: dataclasses.KW_ONLY
     rate: Rate = probability(1)
     tries: Int[Array, ""] | int = interval(10)
+    # The tries that an accelerator has code for, or None for a loop.
+    _unrolled: int | None = eqx.field(init=False, static=True, repr=False)
+
+    def __post_init__(self) -> None:
+        tries = as_count(self.tries)
+        fitting = (most for most in _UNROLLED if isinstance(tries, int) and tries <= most)
+        self._unrolled = next(fitting, None)
 
     @property
     def _inner(self) -> Any:
@@ -61,6 +72,7 @@ class Distinct(AbstractDelegating, AbstractMutation):
         genomes, members = jax.tree.map(jnp.asarray, genomes), context.population
         known = jnp.zeros(0, jnp.uint32) if members is None else _fingerprints(members.genomes)
 
+        @jax.jit
         def vary(loop: tuple[Genomes, Array, Array]) -> tuple[Genomes, Array, Array]:
             genomes, due, tried = loop
             mutated = apply(self.mutation, random.fold_in(key, tried), genomes, context)
@@ -72,7 +84,22 @@ class Distinct(AbstractDelegating, AbstractMutation):
             random.fold_in(key, -1), context.rate(self.rate), (row_count(genomes),)
         )
         start = (genomes, due | _repeats(known, _fingerprints(genomes)), jnp.int32(0))
-        return lax.while_loop(lambda loop: any_in_batch(loop[1].any()), vary, start)[0]
+
+        def going(loop: tuple[Genomes, Array, Array]) -> Array:
+            return any_in_batch(loop[1].any())
+
+        def looped(loop: tuple[Genomes, Array, Array]) -> Genomes:
+            return lax.while_loop(going, vary, loop)[0]
+
+        def unrolled(loop: tuple[Genomes, Array, Array]) -> Genomes:
+            for tried in range(self._unrolled or 0):
+                loop = (*loop[:2], jnp.int32(tried))
+                # The first tries are nearly always needed, and cost fewer kernels with no branch.
+                sure = tried < _UNROLLED[0]
+                loop = vary(loop) if sure else lax.cond(~going(loop), lambda same: same, vary, loop)
+            return loop[0]
+
+        return by_platform(start, cpu=looped, accelerator=unrolled if self._unrolled else looped)
 
 
 def _fingerprints(genomes: Genomes) -> UInt32[Array, " members"]:

@@ -17,6 +17,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Float32, Int32, Shaped
 
+from jaxga._xla.fusion import by_platform
+
 _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = 0x3F3504F3
 _LN2 = math.log(2)
@@ -97,10 +99,10 @@ def _fitted(
 @jax.jit
 def cumsum(counts: Shaped[Array, "*batch n"]) -> Int32[Array, "*batch n"]:
     """The running totals of whole numbers or flags, along the last axis."""
-    return lax.platform_dependent(
+    return by_platform(
         counts.astype(jnp.int32),
         cpu=_cumsum_in_blocks,
-        default=lambda counts: lax.cumsum(counts, counts.ndim - 1),
+        accelerator=lambda counts: lax.cumsum(counts, counts.ndim - 1),
     )
 
 

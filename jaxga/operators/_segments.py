@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxga._xla.fusion import by_platform
+
 
 def running_sums(values: Float[Array, " n"], offsets: Int[Array, " n"]) -> Float[Array, " n"]:
     """Each value plus the `offsets` values before it, which are the earlier ones of its segment.
@@ -15,5 +17,12 @@ def running_sums(values: Float[Array, " n"], offsets: Int[Array, " n"]) -> Float
         sums, reach = loop
         return sums + jnp.where(offsets >= reach, jnp.roll(sums, reach), 0), 2 * reach
 
-    longest = offsets.max()
-    return lax.while_loop(lambda loop: loop[1] <= longest, double, (values, jnp.int32(1)))[0]
+    def as_needed(first: tuple[Array, Array]) -> Array:
+        longest = offsets.max()
+        return lax.while_loop(lambda loop: loop[1] <= longest, double, first)[0]
+
+    def unrolled(first: tuple[Array, Array]) -> Array:
+        steps = (values.size - 1).bit_length()
+        return lax.fori_loop(0, steps, lambda _, loop: double(loop), first, unroll=True)[0]
+
+    return by_platform((values, jnp.int32(1)), cpu=as_needed, accelerator=unrolled)

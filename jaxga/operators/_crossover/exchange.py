@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from jaxga._xla import random
+from jaxga._xla.loops import repeat
 from jaxga._xla.settings import Rate, flag, probability, whole
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
@@ -125,8 +126,11 @@ def _distinct(
     tops = limits[None] - jnp.arange(count, dtype=jnp.int32)[::-1, None]
     draws = 1 + random.integers(key, tops.shape, jnp.maximum(tops, 1))
 
-    def add(index: int, chosen: Array) -> Array:
+    def add(index: Array, chosen: Array) -> Array:
         new = jnp.where(jnp.any(chosen == draws[index][None], axis=0), tops[index], draws[index])
         return chosen.at[index].set(jnp.where(tops[index] > 0, new, _NO_CUT))
 
-    return lax.fori_loop(0, count, add, jnp.full_like(tops, _NO_CUT), unroll=count <= 4)
+    none = jnp.full_like(tops, _NO_CUT)
+    if count <= 4:
+        return lax.fori_loop(0, count, add, none, unroll=True)
+    return repeat(count, add, none)

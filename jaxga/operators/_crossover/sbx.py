@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxga._xla import random
-from jaxga._xla.fusion import once
+from jaxga._xla.fusion import by_platform, once
 from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
@@ -45,26 +45,35 @@ class SBX(AbstractCrossover):
             context.rate(setting, first.dtype) for setting in (self.eta, self.rate, self.gene_rate)
         )
         exponent += 1
-        # The draws and the powers are taken over long rows, which vectorise whatever the genes.
-        rows = (1, first.size) if first.size % 2 else (2, first.size // 2)
-        draws = random.uniform(key, rows, first.dtype)
-
+        pairs = random.bernoulli(key, rate, (len(first), 1), stream=1)
         low, high = (
             jnp.where(first < second, first, second),
             jnp.where(first < second, second, first),
         )
         room = jnp.where(low - lower < upper - high, low - lower, upper - high)
-        closeness = ((high - low) / (high - low + 2 * room)).reshape(rows)  # 1 / B
+        closeness = (high - low) / (high - low + 2 * room)  # 1 / B
 
-        # A draw that fell below the gene rate is uniform below it, so one number serves twice.
-        scaled = draws * (1 / gene_rate) * (2 - power(closeness, exponent))
-        crosses = (draws < gene_rate) & (closeness > 0) & (scaled < 2)
-        scaled = once(jnp.where(crosses, scaled, 1))
-        inward = scaled <= 1
-        spread = power(
-            jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1 / exponent, -1 / exponent)
+        def stretch(draws: Array) -> Array:
+            return _stretch(draws, closeness.reshape(draws.shape), exponent, gene_rate)
+
+        # A CPU vectorises over long rows, whatever the genes; an accelerator fuses best unreshaped.
+        rows = (1, first.size) if first.size % 2 else (2, first.size // 2)
+        stretches = by_platform(
+            cpu=lambda: stretch(random.uniform(key, rows, first.dtype)).reshape(first.shape),
+            accelerator=lambda: stretch(random.uniform(key, first.shape, first.dtype)),
         )
+        stretches = jnp.where(pairs, stretches, 0)
+        return context.space.repair(parents + stretches[None] * (parents - parents[::-1]))
 
-        stretch = once((spread - 1) / 2).reshape(first.shape)
-        stretch = jnp.where(random.bernoulli(key, rate, (len(first), 1), stream=1), stretch, 0)
-        return context.space.repair(parents + stretch[None] * (parents - parents[::-1]))
+
+def _stretch(draws: Array, closeness: Array, exponent: Array, gene_rate: Array) -> Array:
+    """How far each gene moves away from the mate's, as a share of their distance."""
+    # A draw that fell below the gene rate is uniform below it, so one number serves twice.
+    scaled = draws * (1 / gene_rate) * (2 - power(closeness, exponent))
+    crosses = (draws < gene_rate) & (closeness > 0) & (scaled < 2)
+    scaled = once(jnp.where(crosses, scaled, 1))
+    inward = scaled <= 1
+    spread = power(
+        jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1 / exponent, -1 / exponent)
+    )
+    return once((spread - 1) / 2)

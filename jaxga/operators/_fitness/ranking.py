@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
 from jaxga._xla.fusion import sums
+from jaxga._xla.loops import repeat
 from jaxga._xla.settings import Rate, number, probability
 from jaxga._xla.tracing import is_traced
 from jaxga.operators._context import Context
@@ -96,7 +97,7 @@ class NonlinearRanking(AbstractRanking):
             return jnp.where(above, low, rate), jnp.where(above, rate, high)
 
         steps = jnp.finfo(chance.dtype).nmant
-        return _geometric(lax.fori_loop(0, steps, halve, (0 * chance, chance))[1], size)
+        return _geometric(repeat(steps, halve, (0 * chance, chance))[1], size)
 
 
 class GeometricRanking(AbstractRanking):

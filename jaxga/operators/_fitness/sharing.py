@@ -5,10 +5,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxga._individuals.population import Genomes, Population
+from jaxga._xla.loops import map_rows
 from jaxga._xla.settings import Rate, positive
 from jaxga.operators._context import Context
 from jaxga.operators._delegating import AbstractDelegating, part
@@ -56,6 +56,6 @@ class FitnessSharing(AbstractDelegating, AbstractPopulationFitness):
             apart = distance(jax.tree.map(lambda genes: genes[None], genome), genomes, space)
             return jnp.sum(jnp.where(apart < radius, 1 - (apart / radius) ** exponent, 0))
 
-        crowds = lax.map(crowding, genomes, batch_size=_MEMBERS_AT_ONCE)
+        crowds = map_rows(crowding, genomes, _MEMBERS_AT_ONCE)
         shared = weigh(self.fitness, population, context) / jnp.maximum(crowds, 1)
         return shared.astype(population.cost.dtype)

@@ -1,6 +1,7 @@
 """Migration between islands."""
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxtyping import Array, Int, PRNGKeyArray
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
 from jaxga._xla import random
+from jaxga._xla.fusion import by_platform
 from jaxga._xla.settings import Rate, interval, option, probability
 from jaxga._xla.tracing import any_in_batch
 from jaxga.operators._base import AbstractMigration
@@ -24,7 +26,8 @@ from jaxga.operators._migration.topology import as_topology
 from jaxga.operators._replacement.rows import put_where
 
 # The number of migrants is traced, so they travel in parcels of a fixed size, as many parcels as
-# it takes. One masked message would have to be as large as the island.
+# it takes. One masked message would have to be as large as the island, as it is on an
+# accelerator, whose host would wait for the count.
 _PARCELS_AN_ISLAND = 16
 
 
@@ -82,16 +85,22 @@ class Migration(AbstractMigration):
         keys = jax.vmap(random.fold_in, (None, 0))(key, links.numbers())
         leaving, landing, draws = jax.vmap(self._plan)(keys, islands)
         receives = self.topology.receives(links)
-        parcel = math.ceil(islands.cost.shape[1] / _PARCELS_AN_ISLAND)
+        members = islands.cost.shape[1]
 
-        def send(index: Array, settled: Population) -> Population:
+        def send(parcel: int, index: Array, settled: Population) -> Population:
             turns = index * parcel + lax.iota(jnp.int32, parcel)
             offers = jax.vmap(Population.take)(islands, leaving[:, turns])
             arrivals = self.topology.deliver(offers, draws[:, turns], links)
             wanted = receives[:, None] & (turns < count)[None]
             return jax.vmap(put_where)(settled, wanted, landing[:, turns], arrivals)
 
-        return lax.fori_loop(jnp.int32(0), (count + parcel - 1) // parcel, send, islands)
+        def in_parcels(islands: Population) -> Population:
+            parcel = math.ceil(members / _PARCELS_AN_ISLAND)
+            parcels = (count + parcel - 1) // parcel
+            return lax.fori_loop(jnp.int32(0), parcels, functools.partial(send, parcel), islands)
+
+        at_once = functools.partial(send, members, jnp.int32(0))
+        return by_platform(islands, cpu=in_parcels, accelerator=at_once)
 
     def _plan(self, key: PRNGKeyArray, island: Population) -> tuple[Array, Array, Array]:
         """The rows in the order that they leave and are overwritten, and random bits for each."""

@@ -4,7 +4,6 @@ import abc
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, UInt32
@@ -58,7 +57,7 @@ class Adjacency(AbstractTopology):
     def deliver(self, offers: Population, draws: Draws, links: Links) -> Population:
         counts = jnp.cumsum(self._senders(links), axis=1, dtype=jnp.int32)
         picks = 1 + random.to_index(draws, counts[:, -1:])
-        return links.fetch(offers, jax.vmap(jnp.searchsorted)(counts, picks))
+        return links.fetch(offers, (counts[:, None] < picks[..., None]).sum(axis=2))
 
     def _senders(self, links: Links) -> Bool[Array, "held islands"]:
         if len(self.sends) != links.total:

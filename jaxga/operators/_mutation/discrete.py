@@ -62,9 +62,8 @@ class DiscreteMutation(AbstractMutation):
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
             # `unit` has too few bits for a large base, so each gene draws from a stream of its own.
-            streams = (rows * genomes.shape[1] + columns).ravel()
-            draw = random.integers(value_key, streams.shape, (high - low).ravel(), streams)
-            other = low + draw.reshape(values.shape)
+            streams = rows * genomes.shape[1] + columns
+            other = low + random.integers(value_key, streams.shape, high - low, streams)
             return jnp.minimum(other + (other >= values), high)
 
         return mutate_genes(gene_key, genomes, change, context, self.gene_rate, self.rate)

@@ -9,7 +9,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxga._xla import random
-from jaxga._xla.fusion import once
+from jaxga._xla.fusion import by_platform, once
 from jaxga._xla.settings import Rate
 from jaxga._xla.tracing import any_in_batch
 from jaxga.operators._context import Context
@@ -47,18 +47,23 @@ def mutate_genes(
     chance = context.rate(1 / genes if gene_rate is None else gene_rate)
     if 1 / genes > _DENSE_RATE or genomes.size > _INDEX_LIMIT // 2:
         return _visit_all(key, genomes, gated, chance)
-    if gene_rate is None:
-        return _jump(key, genomes, gated, chance)
-    return lax.cond(
-        chance > _DENSE_RATE,
-        lambda: _visit_all(key, genomes, gated, chance),
-        lambda: _jump(key, genomes, gated, jnp.minimum(chance, _DENSE_RATE)),
-    )
+
+    def dense() -> Array:
+        return _visit_all(key, genomes, gated, chance)
+
+    def sparse() -> Array:
+        return _jump(key, genomes, gated, jnp.minimum(chance, _DENSE_RATE))
+
+    def quicker() -> Array:
+        return sparse() if gene_rate is None else lax.cond(chance > _DENSE_RATE, dense, sparse)
+
+    # An accelerator visits all genes at once, and would wait for the host after each jump.
+    return by_platform(cpu=quicker, accelerator=dense)
 
 
 def _visit_all(key: PRNGKeyArray, genomes: Array, change: Change, chance: Array) -> Array:
     rows, columns = jnp.indices(genomes.shape, jnp.int32)
-    coins, units = random.uniform(key, (2, *genomes.shape), _unit_dtype(genomes), stream=1)
+    coins, units = random.uniform_pair(key, genomes.shape, _unit_dtype(genomes), stream=1)
     changed = change(units, genomes, rows, columns).astype(genomes.dtype)
     return jnp.where(coins < chance, changed, genomes)
 

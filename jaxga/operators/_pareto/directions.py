@@ -9,6 +9,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxga._individuals.simplex import simplex_grid
+from jaxga._xla.fusion import by_platform
+from jaxga._xla.loops import map_rows
 from jaxga._xla.tracing import is_traced
 from jaxga.operators._pareto.ranking import Points
 from jaxga.operators._pareto.survival import AbstractSurvival
@@ -88,10 +90,25 @@ def _normalized(points: Points, front: Bool[Array, " n"]) -> Points:
     off_axis = jnp.where(points < _ON_AXIS, 0, points / _ON_AXIS**2)
     reach = jnp.where(own, points[None], off_axis[None]).max(axis=2)
     extremes = points[jnp.argmin(jnp.where(front.T, reach, jnp.inf), axis=1)]
-    slopes = jnp.linalg.solve(extremes, jnp.ones_like(extremes[0]))
+    slopes = by_platform(
+        extremes, jnp.ones_like(extremes[0]), cpu=jnp.linalg.solve, accelerator=_eliminate
+    )
     # A plane that misses an axis tells nothing, and the front's own size stands.
     usable = jnp.all(jnp.isfinite(slopes) & (slopes > 0))
     return points * jnp.where(usable, jnp.maximum(slopes, 1), 1)[None]
+
+
+def _eliminate(matrix: Float[Array, "n n"], right: Float[Array, " n"]) -> Float[Array, " n"]:
+    """`jnp.linalg.solve` by Gauss and Jordan's method, since the host would wait for a solver."""
+    table, rows = jnp.column_stack([matrix, right]), lax.iota(jnp.int32, len(matrix))
+    for column in range(len(matrix)):
+        pivot = jnp.argmax(jnp.where(rows >= column, jnp.abs(table[:, column]), -1))
+        scaled = (table[pivot] / table[pivot, column])[None]
+        table = jnp.where((rows == pivot)[:, None], table[column][None], table)
+        table = jnp.where(
+            (rows == column)[:, None], scaled, table - table[:, column, None] * scaled
+        )
+    return table[:, -1]
 
 
 def _nearest(points: Points, directions: Array) -> tuple[Int[Array, " n"], Float[Array, " n"]]:
@@ -105,5 +122,5 @@ def _nearest(points: Points, directions: Array) -> tuple[Int[Array, " n"], Float
         niche = jnp.where(lengths == lengths.max(), index, len(units) - 1).min()
         return niche, jnp.sum((point - lengths[niche] * units[niche]) ** 2)
 
-    niche, distance = lax.map(one, points, batch_size=_POINTS_AT_ONCE)
+    niche, distance = map_rows(one, points, _POINTS_AT_ONCE)
     return niche, jnp.where(jnp.isnan(distance), jnp.inf, distance)

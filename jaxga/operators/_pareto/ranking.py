@@ -8,7 +8,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxga._individuals import ordering
-from jaxga._xla.fusion import once
+from jaxga._xla.fusion import by_platform, once
+from jaxga._xla.loops import ALL_AT_ONCE
 
 Points = Float[Array, "n objectives"]
 # The tier of feasibility, then each objective.
@@ -17,6 +18,8 @@ Table = list[Float[Array, " n"]]
 # Up to this many points, all pairs are compared at once. More are compared a block at a time.
 _ALL_PAIRS_LIMIT = 256
 _BLOCK = 64
+# Up to this many, an accelerator compares all triples rather than wait for the host at each front.
+_CHAINS_LIMIT = 512
 
 
 class _Scored(NamedTuple):
@@ -33,13 +36,22 @@ def front_ranks(points: Points, violation: Float[Array, " n"], spared: int = 0) 
     tier, within = ordering.sort_keys(_Scored(violation, total))
     failed = jnp.isnan(total) | jnp.isnan(violation)
     table = [tier, *(jnp.where(failed, within, values) for values in points.T)]
-    index = lax.iota(jnp.int32, len(points))
-    if len(points) <= _ALL_PAIRS_LIMIT:
-        return _peel(list(map(_stored, table)), jnp.zeros_like(index), spared)
-    # In lexicographic order, a point can be dominated only by those before it.
-    *table, rows = lax.sort((*table, index), num_keys=len(table))
-    ranks = (_sweep if points.shape[1] == 2 else _by_blocks)(table)
-    return index.at[rows].set(ranks, unique_indices=True)
+
+    def in_loops(all_pairs_limit: int) -> Array:
+        index = lax.iota(jnp.int32, len(points))
+        if len(points) <= all_pairs_limit:
+            return _peel(list(map(_stored, table)), jnp.zeros_like(index), spared)
+        # In lexicographic order, a point can be dominated only by those before it.
+        *columns, rows = lax.sort((*table, index), num_keys=len(table))
+        ranks = (_sweep if points.shape[1] == 2 else _by_blocks)(columns)
+        return index.at[rows].set(ranks, unique_indices=True)
+
+    return by_platform(
+        cpu=lambda: in_loops(_ALL_PAIRS_LIMIT),
+        accelerator=lambda: (
+            _longest_chains(table) if len(points) <= _CHAINS_LIMIT else in_loops(2 * ALL_AT_ONCE)
+        ),
+    )
 
 
 def crowding_distances(points: Points, ranks: Int[Array, " n"]) -> Float[Array, " n"]:
@@ -77,6 +89,17 @@ def _dominated(table: Table, by: Table) -> Bool[Array, "n others"]:
     for value, other in zip(values, others, strict=True):
         no_worse, better = no_worse & (value <= other), better | (value < other)
     return (tier < other_tier) | (no_worse & better)
+
+
+def _longest_chains(table: Table) -> Array:
+    """The ranks with no loop, in cubic time: a point's is its longest chain of dominators."""
+    n = len(table[0])
+    # The steps from one point to another by the longest way found; negative where there is none.
+    steps = jnp.where(_dominated(table, table), 1, jnp.where(jnp.eye(n, dtype=bool), 0, -2 * n))
+    steps = steps.astype(jnp.int32)
+    for _ in range((n - 1).bit_length()):
+        steps = jnp.max(steps[:, :, None] + steps[None], axis=1)
+    return steps.max(axis=1)
 
 
 def _peel(table: Table, least: Int[Array, " n"], spared: int = 0) -> Int[Array, " n"]:

@@ -7,10 +7,10 @@ import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxga._xla import random
+from jaxga._xla.loops import repeat
 from jaxga._xla.settings import Rate, option, probability
 from jaxga.operators._context import Context
 from jaxga.operators._crossover.pair import AbstractPairCrossover, Pairs
@@ -42,7 +42,7 @@ class PartiallyMappedCrossover(AbstractPermutationCrossover):
         segment = within(columns(parents), *_ends(key, parents))
         displaced = place(jnp.where(segment, parents, others), others)
         # Squaring the map follows every chain of displacements to its end.
-        resolved = lax.fori_loop(0, _doublings(parents), lambda _, m: look_up(m, m), displaced)
+        resolved = repeat(_doublings(parents), lambda _, m: look_up(m, m), displaced)
         return jnp.where(segment, others, look_up(resolved, parents))
 
 
@@ -66,7 +66,7 @@ class CycleCrossover(AbstractPermutationCrossover):
             return look_up(step, step), reaches | look_up(reaches, step)
 
         start = (look_up(invert(first), second), first == 0)
-        cycle = lax.fori_loop(0, _doublings(parents), double, start)[1]
+        cycle = repeat(_doublings(parents), double, start)[1]
         return jnp.where(cycle[None], parents, parents[::-1])
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray
 
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, concatenate
+from jaxga._xla.loops import map_rows
 from jaxga._xla.settings import whole
 from jaxga.operators._base import AbstractReplacement
 from jaxga.operators._context import Context
@@ -79,7 +79,7 @@ class Elitist(AbstractDelegating, AbstractReplacement):
             same = jax.tree.map(lambda a, b: (a[None] == b).all(1), genome, survivors.genomes)
             return jnp.stack(jax.tree.leaves(same)).all(0).sum()
 
-        present = lax.map(occurrences, elite.genomes, batch_size=_ELITE_AT_ONCE)
+        present = map_rows(occurrences, elite.genomes, _ELITE_AT_ONCE)
         lost = present <= np.arange(elite.size) % self.copies
         rows = ordering.worst_indices(survivors, elite.size)[jnp.cumsum(lost) - 1]
         return put_where(survivors, lost, rows, elite)

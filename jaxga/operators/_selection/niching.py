@@ -1,6 +1,7 @@
 """Tournaments between neighbours."""
 
 import dataclasses
+import functools
 
 import jax.numpy as jnp
 from jax import lax
@@ -8,6 +9,8 @@ from jaxtyping import Array, Int, PRNGKeyArray
 
 from jaxga._individuals.population import Population, take
 from jaxga._xla import random
+from jaxga._xla.fusion import by_platform
+from jaxga._xla.loops import ALL_AT_ONCE
 from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
@@ -25,7 +28,8 @@ class NichingTournament(AbstractSelection):
     `radius`. The better of the two wins, the opponent on a tie. If none is found, the first wins.
     The distance is the root mean square of the genes' differences, each as a share of its range.
 
-    Memory is linear in the population; time is too, unless near opponents are rare.
+    Memory is linear in the population; time is too, unless near opponents are rare. An accelerator
+    tries all the opponents at once in a population of up to 4,096.
 
     Args:
         radius: The distance, from 0 to 1, below which two members compete.
@@ -44,18 +48,26 @@ class NichingTournament(AbstractSelection):
         first = random.integers(key, (count,), population.size)
         own = take(population.genomes, first[None])
 
-        def search(loop: tuple[Array, Array]) -> tuple[Array, Array]:
+        def search(at_once: int, loop: tuple[Array, Array]) -> tuple[Array, Array]:
             rivals, tried = loop
-            drawn = random.integers(key, (_TRIES_AT_ONCE, count), population.size, 1 + tried)
+            drawn = random.integers(key, (at_once, count), population.size, 1 + tried)
             near = distance(own, take(population.genomes, drawn), context.space) < radius
             near &= tried + lax.broadcasted_iota(jnp.int32, near.shape, 0) < limit
             found = jnp.take_along_axis(drawn, near.argmax(axis=0, keepdims=True), axis=0)[0]
-            return jnp.where((rivals < 0) & near.any(axis=0), found, rivals), tried + _TRIES_AT_ONCE
+            return jnp.where((rivals < 0) & near.any(axis=0), found, rivals), tried + at_once
 
-        rivals, _ = lax.while_loop(
-            lambda loop: (loop[1] < limit) & jnp.any(loop[0] < 0),
-            search,
+        def in_rounds(start: tuple[Array, Array]) -> tuple[Array, Array]:
+            return lax.while_loop(
+                lambda loop: (loop[1] < limit) & jnp.any(loop[0] < 0),
+                functools.partial(search, _TRIES_AT_ONCE),
+                start,
+            )
+
+        fits = count * population.size <= ALL_AT_ONCE**2
+        rivals, _ = by_platform(
             (jnp.full_like(first, -1), jnp.int32(0)),
+            cpu=in_rounds,
+            accelerator=functools.partial(search, population.size) if fits else in_rounds,
         )
         holds = (rivals < 0) | population.take(first).better_than(population.take(rivals))
         return jnp.where(holds, first, rivals)

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
 from jaxga._xla import random
-from jaxga._xla.fusion import sums
+from jaxga._xla.fusion import by_platform, sums
 from jaxga._xla.settings import check_count, flag
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
@@ -179,7 +180,8 @@ def _owners(ends: Int[Array, " n"], pointers: Int[Array, " count"]) -> Int[Array
     if ends.size <= ordering.ALL_PAIRS_LIMIT:
         found = sums(ends[:, None] <= pointers[None])[0]
     else:
-        found = jnp.searchsorted(ends, pointers, side="right")
+        bisect = functools.partial(jnp.searchsorted, ends, pointers, side="right")
+        found = by_platform(cpu=bisect, accelerator=lambda: bisect(method="scan_unrolled"))
     return jnp.minimum(found, ends.size - 1).astype(jnp.int32)
 
 

@@ -6,6 +6,7 @@ from jaxtyping import Array, Int, PRNGKeyArray
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
 from jaxga._xla import random
+from jaxga._xla.fusion import by_platform
 from jaxga._xla.settings import whole
 from jaxga.operators._base import AbstractSelection
 from jaxga.operators._context import Context
@@ -23,6 +24,18 @@ class Tournament(AbstractSelection):
     def __call__(
         self, key: PRNGKeyArray, population: Population, count: int, context: Context
     ) -> Int[Array, " count"]:
-        entrants = random.to_index(random.bits(key, (self.size, count)), population.size)
-        winners = ordering.best_index(population.take(entrants))
-        return jnp.take_along_axis(entrants, winners[None], axis=0)[0]
+        def by_reduction() -> Array:
+            entrants = random.to_index(random.bits(key, (self.size, count)), population.size)
+            winners = ordering.best_index(population.take(entrants))
+            return jnp.take_along_axis(entrants, winners[None], axis=0)[0]
+
+        def in_one_kernel() -> Array:
+            first, second = (
+                random.to_index(w, population.size) for w in random.words(key, (count,))
+            )
+            scores = Population(None, population.cost, population.violation)
+            return jnp.where(scores.take(second).better_than(scores.take(first)), second, first)
+
+        if self.size != 2:
+            return by_reduction()
+        return by_platform(cpu=by_reduction, accelerator=in_one_kernel)
