@@ -58,7 +58,7 @@ def a100() -> Any:
 
 def optimized_text(function: Callable[[jax.Array], Any]) -> str:
     """The HLO of `function(key)`, as the A100 would run it."""
-    placement = jax.sharding.SingleDeviceSharding(a100())
+    placement = jax.NamedSharding(jax.sharding.Mesh([a100()], "device"), jax.P())
     words = jax.ShapeDtypeStruct((2,), "uint32", sharding=placement)
     from_words = jax.jit(lambda words: function(jax.random.wrap_key_data(words)))
     return from_words.trace(words).lower().compile().as_text()

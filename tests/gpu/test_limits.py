@@ -1,0 +1,33 @@
+"""The workloads of `scripts/benchmark gpu` keep within their limits."""
+
+import math
+
+import pytest
+
+from benchmarks.gpu import workloads
+from benchmarks.gpu.counter import Cost, generation_cost
+
+
+def limit(kernels=math.inf, waits=0.1, megabytes=math.inf):
+    return Cost(kernels, waits, megabytes)
+
+
+LIMITS = {
+    "small": limit(18),
+    "large": limit(24, megabytes=17),
+    "seeds": limit(24),
+    "target": limit(20),
+    "sga": limit(30),
+    "islands": limit(45),
+    "gaot": limit(36),
+    "umga": limit(36),
+    "default": limit(55),
+    "tour": limit(45),
+    "pareto": limit(waits=3),
+}
+
+
+@pytest.mark.parametrize("name", workloads.NAMES)
+def test_a_generation_is_within_its_limits(name):
+    cost = generation_cost(workloads.ours(name))
+    assert all(found <= most for found, most in zip(cost, LIMITS[name], strict=True)), cost

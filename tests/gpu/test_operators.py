@@ -1,0 +1,122 @@
+"""Every exported operator compiles for the A100, and none makes the host wait.
+
+Operators share programs, since compiling is slow. One that is added later is found by itself.
+"""
+
+import dataclasses
+import inspect
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from benchmarks.gpu.compiler import optimized_text
+from benchmarks.gpu.counter import mark, read_generation
+from jaxga import operators as ops
+from jaxga import spaces
+
+MEMBERS, GENES, ISLANDS, PER_PROGRAM = 48, 12, 4, 8
+SPACES = {
+    "real": spaces.Real(-1, 1, shape=GENES),
+    "integer": spaces.Integer(0, 9, shape=GENES),
+    "binary": spaces.Binary(GENES),
+    "choice": spaces.Choice([2, 3, 5], GENES),
+    "permutation": spaces.Permutation(GENES),
+}
+# Operators that cannot be made without arguments.
+ARGUMENTS = {
+    "ByCount": [(ops.SBX(), 2), (ops.GaussianMutation(), 4)],
+    "ByProbability": [(ops.SBX(), 0.5), (ops.PointCrossover(), 0.5)],
+    "CustomCrossover": [lambda key, parents, context: parents[::-1]],
+    "CustomRanking": [np.arange(MEMBERS, 0, -1)],
+    "Distinct": [ops.GaussianMutation()],
+    "InSequence": [ops.GaussianMutation(), ops.PolynomialMutation()],
+    "PerPart": [{"real": ops.GaussianMutation(), "binary": ops.BitFlip()}],
+}
+# They peel fronts off one by one, for as long as there are any.
+SEVERAL_OBJECTIVES = ["CrowdingSurvival", "DirectionSurvival"]
+NAMES = [
+    name
+    for name in ops.__all__
+    if inspect.isclass(kind := getattr(ops, name))
+    and issubclass(kind, ops.AbstractOperator)
+    and not name.startswith("Abstract")
+    and name not in SEVERAL_OBJECTIVES
+]
+
+
+def use(name, key):
+    """A generation's work for one operator: its first memory, and a step from memory to memory."""
+    operator = getattr(ops, name)(*ARGUMENTS.get(name, ()))
+    space = SPACES[(operator.serves or ["real"])[0]]
+    if name == "PerPart":
+        space = spaces.Mixed({kind: SPACES[kind] for kind in ("real", "binary")})
+    parents = operator.arity(space)[0] if operator.slot == "crossover" else 1
+    rows = jnp.arange(parents * MEMBERS).reshape(MEMBERS, parents).T % MEMBERS
+    context = ops.Context(space, progress=0.5, parents=rows)
+
+    def population(key):
+        cost = jax.random.uniform(key, (MEMBERS,))
+        objectives = jnp.stack([cost, cost[::-1]], 1) if name in SEVERAL_OBJECTIVES else None
+        members = ops.Population(space.sample(key, MEMBERS), cost, objectives=objectives)
+        if operator.slot == "mutation":
+            return dataclasses.replace(members, traits=operator.inherit(key, MEMBERS, context))
+        return members
+
+    old, new = map(population, jax.random.split(key))
+    old = operator.admit(old, context) if operator.slot == "replacement" else old
+    context = context.replace(population=old)
+
+    @jax.named_scope(name)
+    def step(key, generation, memory):
+        # Nothing may look the same in every generation, or XLA would move its work out of the loop.
+        members, children = (each.take((rows[0] + generation) % MEMBERS) for each in (old, new))
+        now = context.replace(generation=generation, population=members, memory=memory)
+        islands = jnp.arange(MEMBERS).reshape(ISLANDS, -1)
+        arguments = {
+            "initializer": (key, MEMBERS),
+            "fitness": (members.cost,),
+            "selection": (key, members, MEMBERS),
+            "crossover": (key, members.take(rows).genomes),
+            "mutation": (key, members.genomes),
+            "replacement": (key, members, children),
+            "migration": (key, members.take(islands)),
+        }[operator.slot]
+        return operator.adapt(key, children, now), operator(*arguments, now)
+
+    return operator.init(context), step
+
+
+def compiled(names):
+    """The text of a loop whose generation uses each of the operators once."""
+
+    def search(key):
+        first, steps = zip(*(use(name, key) for name in names), strict=True)
+
+        def generation(memories, number):
+            own = jax.random.fold_in(key, number)
+            moved = [step(own, number, kept) for step, kept in zip(steps, memories, strict=True)]
+            memories, outputs = zip(*moved, strict=True)
+            return memories, (outputs, mark(number.astype(float)))
+
+        return jax.lax.scan(generation, first, jnp.arange(100))
+
+    return optimized_text(search)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [NAMES[start : start + PER_PROGRAM] for start in range(0, len(NAMES), PER_PROGRAM)],
+    ids=lambda names: f"{names[0]}-{names[-1]}",
+)
+def test_operators_compile_and_do_not_wait(names):
+    text = compiled(names)
+    suspects = [name for name in names if re.search(rf"( while\(|cusolver).*/{name}/", text)]
+    waits = read_generation(text).waits
+    assert waits == 0, f"These hold a loop or a solver: {suspects}"
+
+
+def test_survivals_compile_and_wait_little():
+    assert read_generation(compiled(SEVERAL_OBJECTIVES)).waits <= 3 * len(SEVERAL_OBJECTIVES)

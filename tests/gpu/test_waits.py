@@ -1,0 +1,58 @@
+"""Whole runs beyond the benchmark's workloads hardly ever make the host wait."""
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+import jaxga
+from benchmarks.gpu.counter import generation_cost, mark
+from jaxga import GA, presets, spaces, stop
+from jaxga import operators as ops
+
+BOX = spaces.Real(-5, 5, shape=12)
+MIXED = {
+    "rate": spaces.Real(1e-4, 1, log=True),
+    "depth": spaces.Integer(1, 9, shape=3),
+    "kind": spaces.Choice([2, 3, 5], 2),
+    "mask": spaces.Binary(8),
+    "order": spaces.Permutation(6),
+}
+CONSTRAINTS = {"ineq": lambda x: 1 - x[:3], "eq": lambda x: jnp.sum(x) - 4}
+RULES = [stop.Target(-1.0), stop.Stall(40), stop.Converged(), lambda state: state.best.fun < -2]
+CASES = {
+    "GA()": (BOX, {"algorithm": GA()}),
+    "stop rules": (BOX, {"algorithm": GA(64), "stop": RULES}),
+    "constraints and repair": (BOX, {"algorithm": GA(64), "repair": jnp.abs, **CONSTRAINTS}),
+    "the default with constraints": (BOX, CONSTRAINTS),
+    "the default on bits": (spaces.Binary(64), {}),
+    "the default on mixed variables": (MIXED, {}),
+    "integrality": (BOX, {"integrality": [True, False] * 6}),
+    "noise": (BOX, {"algorithm": GA(64), "with_key": True}),
+    "restarted islands": (BOX, {"algorithm": jaxga.Restarts(jaxga.Islands(GA(16), 4))}),
+    "a large population that is sorted": (
+        BOX,
+        {"algorithm": GA(2048, selection=ops.StochasticUniversal(), replacement=ops.BestOfAll())},
+    ),
+    "GAOT's binary GA": (
+        spaces.Coded(-5, 5, shape=4, bits=16),
+        {"algorithm": presets.gaot_binary()},
+    ),
+}
+
+
+def objective(x, key=None):
+    noise = 0 if key is None else jax.random.uniform(key)
+    parts = (jnp.ravel(part).astype(float) for part in jax.tree.leaves(x))
+    return mark(sum(jnp.sum((part - jnp.arange(part.size)) ** 2) for part in parts) + noise)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_generation_does_not_wait(name):
+    space, settings = CASES[name]
+
+    def search(key):
+        return jaxga.minimize(
+            objective, space, key=key, generations=2000, polish=False, **settings
+        ).fun
+
+    assert generation_cost(search).waits <= 0.1
