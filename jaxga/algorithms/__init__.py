@@ -1,6 +1,9 @@
 """Algorithms: a GA, and wrappers that are algorithms themselves, so that they nest."""
 
 from jaxga.algorithms._base import AbstractAlgorithm, Sizes
+from jaxga.algorithms._cma import CMA
+from jaxga.algorithms._coordinates import CoordinateSearch
+from jaxga.algorithms._ensemble import Ensemble
 from jaxga.algorithms._ga import GA
 from jaxga.algorithms._islands import Islands
 from jaxga.algorithms._memetic import Memetic
@@ -11,10 +14,13 @@ from jaxga.algorithms._state import Candidates, Proposal, Search, State
 from jaxga.algorithms._wrapper import AbstractWrapper
 
 __all__ = [
+    "CMA",
     "GA",
     "AbstractAlgorithm",
     "AbstractWrapper",
     "Candidates",
+    "CoordinateSearch",
+    "Ensemble",
     "Islands",
     "Memetic",
     "Noisy",

@@ -19,7 +19,7 @@ from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import AbstractAlgorithm, Sizes
 from jaxga.algorithms._standing import Standing
 from jaxga.algorithms._state import Proposal, Search
-from jaxga.algorithms._wrapper import check_inner, check_one_objective
+from jaxga.algorithms._wrapper import as_algorithms, check_one_objective, prepare_all
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
@@ -32,14 +32,6 @@ class _Memory(NamedTuple):
     queue: Int[Array, " algorithms"]
     waiting: tuple[Population, ...]
     best: Standing
-
-
-def _as_algorithms(algorithms: Any) -> tuple[AbstractAlgorithm, ...]:
-    if not isinstance(algorithms, list | tuple) or len(algorithms) < 2:
-        raise TypeError(f"Portfolio: algorithms is {algorithms!r}. Pass a list of two or more.")
-    for each in algorithms:
-        check_inner("Portfolio: one of algorithms", each)
-    return tuple(algorithms)
 
 
 class Portfolio(AbstractAlgorithm):
@@ -59,17 +51,14 @@ class Portfolio(AbstractAlgorithm):
         >>> both = Portfolio([GA(20), GA(20, crossover=operators.BlendCrossover())])
     """
 
-    algorithms: Sequence[AbstractAlgorithm] = eqx.field(converter=_as_algorithms)
+    algorithms: Sequence[AbstractAlgorithm] = eqx.field(
+        converter=lambda value: as_algorithms("Portfolio", value)
+    )
     _: dataclasses.KW_ONLY
     every: ArrayLike = interval(4)
 
     def prepare(self, space: AbstractSpace) -> Self:
-        prepared = tuple(each.prepare(space) for each in self.algorithms)
-        if any(each._refines for each in prepared):
-            raise ValueError(
-                "Portfolio: one of algorithms refines its children. Put Memetic around the "
-                "Portfolio instead."
-            )
+        prepared = prepare_all("Portfolio", self.algorithms, space)
         sizes = [each.sizes(space) for each in prepared]
         if len(set(sizes)) > 1:
             raise ValueError(

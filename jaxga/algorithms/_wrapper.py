@@ -1,6 +1,7 @@
 """Algorithms that are built around another."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -33,6 +34,37 @@ def check_one_objective(name: str, members: Population) -> None:
             f"{name} follows the best value, but there are {members.objectives.shape[-1]} "
             "objectives. Pass the algorithm without it."
         )
+
+
+def check_real(name: str, space: AbstractSpace) -> None:
+    """Raise unless `space` is a box of real numbers."""
+    if space.kind != "real":
+        raise TypeError(
+            f"{name} searches real variables, but the space is {type(space).__name__}. "
+            "Pass a GA, or leave algorithm out."
+        )
+
+
+def as_algorithms(name: str, algorithms: Any) -> tuple[AbstractAlgorithm, ...]:
+    """The two or more algorithms that the algorithm `name` is to run."""
+    if not isinstance(algorithms, list | tuple) or len(algorithms) < 2:
+        raise TypeError(f"{name}: algorithms is {algorithms!r}. Pass a list of two or more.")
+    for each in algorithms:
+        check_inner(f"{name}: one of algorithms", each)
+    return tuple(algorithms)
+
+
+def prepare_all(
+    name: str, algorithms: Sequence[AbstractAlgorithm], space: AbstractSpace
+) -> tuple[AbstractAlgorithm, ...]:
+    """Each of the algorithms inside `name`, prepared; raises if one refines."""
+    prepared = tuple(each.prepare(space) for each in algorithms)
+    if any(each._refines for each in prepared):
+        raise ValueError(
+            f"{name}: one of algorithms refines its children. Put Memetic around the {name} "
+            "instead."
+        )
+    return prepared
 
 
 class AbstractWrapper(AbstractAlgorithm):

@@ -4,7 +4,16 @@ from typing import Any
 
 from jaxga import operators as ops
 from jaxga._xla.settings import as_count, check_count
-from jaxga.algorithms import GA, AbstractAlgorithm, Memetic, Portfolio, Restarts
+from jaxga.algorithms import (
+    CMA,
+    GA,
+    AbstractAlgorithm,
+    CoordinateSearch,
+    Ensemble,
+    Memetic,
+    Portfolio,
+    Restarts,
+)
 from jaxga.algorithms._evaluator import has_real_part
 from jaxga.presets._discrete import discrete
 from jaxga.presets._width import width
@@ -51,6 +60,8 @@ def _real(space: AbstractSpace, max_evals: int, parallel: int | None) -> Abstrac
     else:
         population = 10 if max_evals >= 30 else 4 if max_evals >= 8 else 2
     population = width(population, parallel, max_evals)
+    if population > 32:
+        return _wide(genes, population)
 
     def ga(crossover: ops.AbstractCrossover, replacement: ops.AbstractReplacement) -> GA:
         return GA(
@@ -68,3 +79,16 @@ def _real(space: AbstractSpace, max_evals: int, parallel: int | None) -> Abstrac
     first = Restarts(ga(covariance, ops.Elitist(0)), patience=200 + genes)
     second = Restarts(ga(differential, ops.OneToOne()), patience=100 + genes, growth=0)
     return Portfolio([first, second]) if ample else first
+
+
+def _wide(genes: int, size: int) -> AbstractAlgorithm:
+    sweep, scout = max(size // 8, min(size // 5, genes + 2)), 3 * genes + 2
+    scouts = size // 4 // scout
+    main = size - sweep - scouts * scout
+    options: dict[str, Any] = {
+        "scale": min(0.15, genes**-0.5),
+        "patience": 30 + genes,
+        "diagonal": genes > max(100, main // 4),
+    }
+    small = [CMA(scout, count=scouts, growth=0, **options)] if scouts else []
+    return Ensemble([CMA(main, **options), *small, CoordinateSearch(sweep)])

@@ -1,0 +1,139 @@
+"""A normal distribution in a box, and how its ranked samples adapt it."""
+
+import math
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxga._xla.matmul import matmul
+from jaxga.spaces import AbstractSpace
+
+# Both as shares of a gene's range. A wider distribution would fold onto itself, and see no slope.
+_WIDEST = 1 / 3
+_MARGIN = 0.05
+
+
+class Rates(NamedTuple):
+    """How far one generation moves each part of a distribution."""
+
+    mean: Array
+    path: Array
+    size: Array
+    rank_one: Array
+    best: Array
+    worst: Array
+
+
+class Distribution(NamedTuple):
+    """Children are `mean + range * (factor @ normal)`, folded into the box."""
+
+    mean: Float[Array, " genes"]
+    factor: Float[Array, "genes genes"] | Float[Array, " genes"]
+    # The fading sum of the mean's moves, in the coordinates of the normal draws.
+    path: Float[Array, " genes"]
+    # How many generations count as one.
+    pooled: Float[Array, ""]
+
+    @classmethod
+    def around(
+        cls, point: Array, scale: Array, pooled: Array, space: AbstractSpace, diagonal: bool
+    ) -> Self:
+        """A round distribution, whose deviation is `scale` of the first population's range."""
+        lower, upper = space.bounds
+        low, high = getattr(space, "initial_bounds", (lower, upper))
+        deviation = scale * jnp.where(high > low, (high - low) / (upper - lower), 1)
+        factor = deviation if diagonal else deviation[None] * jnp.eye(point.size, dtype=point.dtype)
+        mean = _unfold(point, lower, upper)
+        return cls(mean, factor, jnp.zeros_like(point), pooled.astype(point.dtype))
+
+    def points(self, draws: Float[Array, "n genes"], space: AbstractSpace) -> Array:
+        """The genomes for standard normal `draws`."""
+        lower, upper = (bound[None] for bound in space.bounds)
+        diagonal = self.factor.ndim == 1
+        steps = draws * self.factor[None] if diagonal else matmul(draws, self.factor.T)
+        return space.repair(_fold(self.mean[None] + (upper - lower) * steps, lower, upper))
+
+    def adapted(
+        self,
+        draws: Float[Array, "n genes"],
+        weights: Float[Array, "2 n"],
+        parents: float,
+        rates: Rates,
+        space: AbstractSpace,
+    ) -> Self:
+        """One generation on. `weights` are the draws' columns of `rank_weights`."""
+        (mean, factor, path, pooled), (best, worst), genes = self, weights, self.mean.size
+        rates = Rates(*(rate / pooled for rate in rates))
+        move = jnp.sum(best[:, None] * draws, axis=0)
+        path = (1 - rates.path) * path + jnp.sqrt(rates.path * (2 - rates.path) * parents) * move
+        # The worst are often the longest: at equal length, they cannot shrink the factor past 0.
+        weights = rates.best * best - rates.worst * worst * genes / jnp.sum(draws**2, axis=1)
+        keep = 1 - (rates.rank_one + rates.best - rates.worst) / 2
+        if factor.ndim == 1:
+            step = factor * move
+            factor *= keep + (rates.rank_one * path**2 + matmul(weights, draws**2)) / 2
+            deviation = jnp.abs(factor)
+        else:
+            step = jnp.sum(factor * move[None], axis=1)
+            rows = jnp.concatenate([draws, path[None]])
+            weighted = jnp.append(weights, rates.rank_one)[:, None] / 2 * rows
+            if len(rows) > genes:
+                factor = keep * factor + matmul(factor, matmul(rows.T, weighted))
+            else:
+                factor = keep * factor + matmul(matmul(factor, rows.T), weighted)
+            deviation = jnp.sqrt(jnp.sum(factor**2, axis=1, keepdims=True))
+
+        expected = math.sqrt(2) * math.exp(math.lgamma((genes + 1) / 2) - math.lgamma(genes / 2))
+        size = jnp.exp(jnp.minimum(rates.size * (jnp.sqrt(jnp.sum(path**2)) / expected - 1), 1))
+        factor *= jnp.minimum(size, _WIDEST / deviation)
+        lower, upper = space.bounds
+        return type(self)(mean + (upper - lower) * rates.mean * step, factor, path, pooled)
+
+
+def rank_weights(count: int, best_rate: float = 0.5) -> tuple[np.ndarray, float]:
+    """By rank, the weights of the best and of the worse half; and how many parents the former are.
+
+    Each row sums to 1.
+    """
+    ranks = np.arange(1, count + 1)
+    best = np.log((max(best_rate * count, 1) + 0.5) / ranks)
+    table = np.maximum(np.stack([best, np.log(ranks / ((count + 1) / 2))]), 0)
+    table /= table.sum(axis=1, keepdims=True)
+    return table, 1 / float(np.sum(table[0] ** 2))
+
+
+def standard_rates(genes: int, parents: Array, diagonal: bool) -> Rates:
+    """Hansen's learning rates for an effective number of parents."""
+    path = (parents + 2) / (genes + parents + 5)
+    damping = 1 + path + 2 * jnp.maximum(jnp.sqrt((parents - 1) / (genes + 1)) - 1, 0)
+    # A diagonal has fewer entries to learn, so it can learn faster (Ros and Hansen, 2008).
+    haste = (genes + 2) / 3 if diagonal else 1
+    rank_one = haste * 2 / ((genes + 1.3) ** 2 + parents)
+    best = haste * 2 * (parents - 1.75 + 1 / parents) / ((genes + 2.0) ** 2 + parents)
+    best = jnp.minimum(best, 1 - rank_one)
+    worst = jnp.clip(1 - rank_one - best, 0, genes * (rank_one + best)) / genes
+    return Rates(jnp.ones_like(path), path, path / damping, rank_one, best, worst)
+
+
+def _fold(points: Array, lower: Array, upper: Array) -> Array:
+    """Mirror points into the box, rounding each crease so that an optimum on a bound is smooth."""
+    width = upper - lower
+    unit = (points - lower) / jnp.where(width > 0, width, 1)
+    # A triangle wave between -margin and 1 + margin, as a distance from the nearer end.
+    period = 1 + 2 * _MARGIN
+    turns = jnp.round((unit + _MARGIN) / period)
+    depth = jnp.abs(unit + _MARGIN - turns * period)
+    inward = jnp.where(depth < 2 * _MARGIN, depth**2 / (4 * _MARGIN), depth - _MARGIN) * width
+    folded = jnp.where(turns / 2 == jnp.floor(turns / 2), lower + inward, upper - inward)
+    # Points well inside keep every digit.
+    return jnp.where((unit >= _MARGIN) & (unit <= 1 - _MARGIN), points, folded)
+
+
+def _unfold(point: Array, lower: Array, upper: Array) -> Array:
+    """The nearest point that folds onto this point of the box."""
+    margin = _MARGIN * (upper - lower)
+    inward = jnp.minimum(point - lower, upper - point)
+    outward = (jnp.sqrt(margin) - jnp.sqrt(jnp.minimum(inward, margin))) ** 2
+    return jnp.where(point - lower < upper - point, point - outward, point + outward)
