@@ -103,7 +103,7 @@ class CMA(AbstractAlgorithm):
         context: Context,
     ) -> Search:
         memory, space, shape = search.memory, context.space, (self.count, self.population)
-        keys = (each.reshape(shape) for each in ordering.sort_keys(children))
+        keys = [each.reshape(shape) for each in ordering.sort_keys(children)]
         *keys, rows = lax.sort((*keys, lax.broadcasted_iota(jnp.int32, shape, 1)), num_keys=2)
         table, parents = rank_weights(self.population, _BEST_RATE)
 
@@ -114,10 +114,10 @@ class CMA(AbstractAlgorithm):
         distribution = jax.vmap(adapted)(memory.distribution, plan, rows)
         ranked = jnp.stack(keys, axis=-1)
         newest, middle = ranked[:, 0], ranked[:, self.population // 2]
-        gained = ordering.precedes(newest.T, memory.best.T)
+        gained = ordering.precedes(_as_keys(newest), _as_keys(memory.best))
         idle = jnp.where(gained, 0, memory.idle + 1)
-        # Only a search that ends can be behind another, so last generation's bests will do.
-        record = _least(jnp.concatenate([memory.record[None], memory.best]))
+        best = choose(gained, newest, memory.best)
+        record = _least(jnp.concatenate([memory.record[None], newest]))
 
         factors = distribution.factor.reshape(self.count, -1)
         ended = jnp.all(jnp.abs(factors) < _TOLERANCE, axis=1) | _settled(newest, middle, record)
@@ -126,7 +126,7 @@ class CMA(AbstractAlgorithm):
         distribution, best, idle = choose(
             ended,
             (fresh, jnp.full_like(newest, jnp.inf), jnp.zeros_like(idle)),
-            (distribution, choose(gained, newest, memory.best), idle),
+            (distribution, best, idle),
         )
         return Search(children, _Memory(distribution, best, idle, record))
 
@@ -143,8 +143,13 @@ def _bold(rates: Rates) -> Rates:
     return rates._replace(mean=1.3 * rates.mean, size=rates.size / 2, best=best, worst=0.7 * best)
 
 
-def _least(keys: Float[Array, "n 2"]) -> Float[Array, "2"]:
-    return keys[ordering.best_index(Population(None, keys[:, 1], keys[:, 0]))]
+def _as_keys(pairs: Float[Array, "n 2"]) -> ordering.Keys:
+    return pairs[:, 0], pairs[:, 1]
+
+
+def _least(pairs: Float[Array, "n 2"]) -> Float[Array, "2"]:
+    tier, within = _as_keys(pairs)
+    return pairs[ordering.best_index(Population(None, within, tier))]
 
 
 def _settled(best: Array, middle: Array, record: Array) -> Bool[Array, " count"]:

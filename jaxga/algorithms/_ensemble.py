@@ -83,7 +83,10 @@ class Ensemble(AbstractAlgorithm):
         broods = _divide(children, [each.sizes(context.space).batch for each in self.algorithms])
         parts = zip(self._keyed(key), self._searches(search, context), plan, broods, strict=True)
         context = context.replace(population=children)
-        moved = [each.accept(own, *part, context) for (each, own), *part in parts]
+        moved = [
+            each.accept(own, part, its_plan, brood, context)
+            for (each, own), part, its_plan, brood in parts
+        ]
         members, memories = zip(*moved, strict=True)
         return Search(concatenate(members), memories)
 

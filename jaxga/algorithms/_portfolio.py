@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree
 
@@ -17,6 +16,7 @@ from jaxga._xla import random
 from jaxga._xla.settings import interval
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import AbstractAlgorithm, Sizes
+from jaxga.algorithms._branches import is_small, switch
 from jaxga.algorithms._standing import Standing
 from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import as_algorithms, check_one_objective, prepare_all
@@ -108,7 +108,11 @@ class Portfolio(AbstractAlgorithm):
             genomes, plan = propose(number)
             return Proposal(genomes, _with(blanks, number, plan))
 
-        return lax.switch(turn, [functools.partial(branch, i) for i in numbers])
+        return switch(
+            turn,
+            [functools.partial(branch, i) for i in numbers],
+            small=is_small(self, context.space),
+        )
 
     def accept(
         self,
@@ -127,7 +131,11 @@ class Portfolio(AbstractAlgorithm):
             return moved.population, _with(memory.algorithms, number, moved.memory)
 
         numbers = range(len(self.algorithms))
-        moved, inner = lax.switch(turn, [functools.partial(branch, i) for i in numbers])
+        moved, inner = switch(
+            turn,
+            [functools.partial(branch, i) for i in numbers],
+            small=is_small(self, context.space),
+        )
         newest = Standing.of(children)
         wins = newest.beats(memory.best)
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -15,7 +14,8 @@ from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, merge_axes
 from jaxga._xla import random
 from jaxga._xla.settings import interval, nonnegative
-from jaxga._xla.tracing import any_in_batch, choose, own_flag
+from jaxga._xla.tracing import choose
+from jaxga.algorithms._branches import is_small, when
 from jaxga.algorithms._standing import Standing
 from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import AbstractWrapper, check_one_objective, merge_islands
@@ -90,7 +90,12 @@ class Restarts(AbstractWrapper):
         memory = search.memory
         inner = Search(search.population, memory.algorithm)
         genomes, plan = self.algorithm.propose(key, inner, context)
-        genomes = _when(memory.awaited > 0, lambda: self._fresh(key, memory, context), genomes)
+        genomes = when(
+            memory.awaited > 0,
+            lambda: self._fresh(key, memory, context),
+            genomes,
+            small=is_small(self, context.space),
+        )
         return Proposal(genomes, plan)
 
     def accept(
@@ -116,7 +121,7 @@ class Restarts(AbstractWrapper):
             return begun if intake is None else choose(memory.awaited == 1, begun, inner)
 
         waiting = memory.awaited > 0
-        members, inner_memory = _when(waiting, restart, moved)
+        members, inner_memory = when(waiting, restart, moved, small=is_small(self, context.space))
 
         newest = Standing.of(children)
         gained = newest.beats(memory.best) | (memory.awaited == self._rounds(context))
@@ -187,10 +192,3 @@ class Restarts(AbstractWrapper):
         )
         data = jnp.where(memory.awaited > 0, memory.intake.key, jax.random.key_data(key))
         return _Intake(data, members)
-
-
-def _when(flag: Bool[Array, ""], compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:
-    """`compute()` if `flag` holds, else `otherwise`. Under vmap it stays a real branch."""
-    return lax.cond(
-        any_in_batch(flag), lambda: choose(own_flag(flag), compute(), otherwise), lambda: otherwise
-    )

@@ -74,7 +74,9 @@ def _real(space: AbstractSpace, max_evals: int, parallel: int | None) -> Abstrac
 
     # A step's length grows as the root of the genes, and takes that much longer to adapt.
     covariance = ops.CovarianceCrossover(scale=min(0.1, genes**-0.5), diagonal=genes > 100)
-    differential = ops.DifferentialCrossover(gene_rate=0.2, eigenbasis=genes < population)
+    differential = ops.DifferentialCrossover(
+        gene_rate=0.2, eigenbasis=genes < population, exact=False
+    )
 
     first = Restarts(ga(covariance, ops.Elitist(0)), patience=200 + genes)
     second = Restarts(ga(differential, ops.OneToOne()), patience=100 + genes, growth=0)

@@ -61,6 +61,10 @@ class DifferentialCrossover(AbstractCrossover):
         eigenbasis: Let some children keep coordinates along the eigenvectors of the population's
             covariance, which suits variables that interact. Their share follows their success,
             from 0.1 to 0.9. A generation then takes time cubic in the genes.
+        exact: If not, no eigenvectors are computed. A child that would keep a share k of its
+            coordinates along them takes the step `k F (p - x) + sqrt(k) F (a - b)`, which has the
+            same mean and about the same spread, and is as indifferent to rotation. Time is then
+            linear in the genes, and an accelerator does not wait for a solver.
     """
 
     serves: ClassVar = ("real",)
@@ -71,6 +75,7 @@ class DifferentialCrossover(AbstractCrossover):
     best_rate: Rate = probability(0.11)
     memory_size: int = whole(6)
     eigenbasis: bool = flag(False)
+    exact: bool = flag(True)
 
     def arity(self, space: AbstractSpace) -> tuple[int, int]:
         return 1, 1
@@ -107,7 +112,13 @@ class DifferentialCrossover(AbstractCrossover):
         lower, upper = (bound[None] for bound in context.space.bounds)
         move = jnp.where(kept, step, 0)
         if controls.rotated is not None:
-            move = choose(controls.rotated, _along_axes(step, kept, pool, upper - lower), move)
+            if self.exact:
+                turned = _along_axes(step, kept, pool, upper - lower)
+            else:
+                share = (controls.gene_rate + (1 - controls.gene_rate) / genes)[:, None]
+                turned = share * (pool[best] - own) + jnp.sqrt(share) * difference
+                turned *= controls.scale[:, None]
+            move = choose(controls.rotated, turned, move)
         child = own + move
         inside = context.space.repair(child)
         return jnp.where(inside == child, child, own + (inside - own) / 2)[None]
