@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxga._xla.fusion import sums
+from jaxga._xla.fusion import by_platform, sums
 
 # Up to this many members, comparing all pairs is quicker than sorting.
 ALL_PAIRS_LIMIT = 128
@@ -67,9 +67,12 @@ def worst_index(scored: Scored, axis: int = 0) -> Int[Array, "..."]:
 def positions(scored: Scored) -> Int[Array, " n"]:
     """Each individual's place, 0 for the best; equals keep their order."""
     tier, within = sort_keys(scored)
+    few = tier.shape[0] <= ALL_PAIRS_LIMIT
+    return _count_ahead(tier, within) if few else _invert(_order(tier, within))
+
+
+def _count_ahead(tier: Array, within: Array) -> Int[Array, " n"]:
     index = lax.iota(jnp.int32, tier.shape[0])
-    if tier.shape[0] > ALL_PAIRS_LIMIT:
-        return _invert(order(scored))
     ahead = _precedes_stably(
         (tier[:, None], within[:, None], index[:, None]), (tier[None], within[None], index[None])
     )
@@ -78,10 +81,18 @@ def positions(scored: Scored) -> Int[Array, " n"]:
 
 def order(scored: Scored) -> Int[Array, " n"]:
     """Indices from the best individual to the worst; equals keep their order."""
-    tier, within = sort_keys(scored)
-    if tier.shape[0] <= ALL_PAIRS_LIMIT:
-        return _invert(positions(scored))
-    return lax.sort((tier, within, lax.iota(jnp.int32, tier.shape[0])), num_keys=2)[2]
+    return _order(*sort_keys(scored))
+
+
+@jax.jit
+def _order(tier: Array, within: Array) -> Int[Array, " n"]:
+    def by_sorting() -> Array:
+        return lax.sort((tier, within, lax.iota(jnp.int32, tier.shape[0])), num_keys=2)[2]
+
+    if tier.shape[0] > ALL_PAIRS_LIMIT:
+        return by_sorting()
+    # An accelerator sorts a few members in one kernel.
+    return by_platform(cpu=lambda: _invert(_count_ahead(tier, within)), accelerator=by_sorting)
 
 
 def best_indices(scored: Scored, count: int) -> Int[Array, " count"]:

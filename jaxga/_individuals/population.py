@@ -1,5 +1,6 @@
 """Individuals, as a few arrays that share their leading axes."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Self, TypeAlias
 
@@ -11,10 +12,15 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxga._individuals import ordering
-from jaxga._xla.fusion import once
+from jaxga._xla.fusion import by_platform, once
+from jaxga._xla.packing import SMALL_ARRAY
+from jaxga._xla.tracing import choose
 
 Genomes: TypeAlias = Any
 """An array of shape (members, genes); for a dict of spaces, a dict of such arrays."""
+
+# Up to this many pairs of a row and a newcomer, an accelerator compares them all.
+_MOST_PAIRS = 2**20
 
 
 class Population(eqx.Module):
@@ -68,7 +74,10 @@ class Population(eqx.Module):
 
     def put(self, index: Int[Array, " count"], members: Self) -> Self:
         """This population with `members` in the distinct rows `index`; rows past the end drop."""
-        return jax.tree.map(lambda old, new: _put(old, index, new), self, members)
+        put = functools.partial(jax.tree.map, lambda old, new: _put(old, index, new), self, members)
+        if len(index) < 2 or len(index) * self.size > _MOST_PAIRS:
+            return put()
+        return by_platform(cpu=put, accelerator=lambda: _put_by_gathering(self, index, members))
 
     def order(self) -> Int[Array, " members"]:
         """Indices from best to worst: feasible first, then by violation, then by cost, NaN last."""
@@ -82,9 +91,28 @@ class Population(eqx.Module):
 def _put(old: Array, index: Int[Array, " count"], new: Array) -> Array:
     if index.shape != (1,):
         return old.at[index].set(new, unique_indices=True, mode="drop")
-    # XLA would copy all the rows twice, on one core, around a scatter of one.
-    chosen = lax.broadcasted_iota(jnp.int32, old.shape, 0) == index[0] + len(old) * (index[0] < 0)
-    return jnp.where(chosen, once(jnp.asarray(new, old.dtype)), old)
+    row, new = index[0] + len(old) * (index[0] < 0), jnp.asarray(new, old.dtype)
+
+    def by_selecting() -> Array:
+        # XLA would copy all the rows twice, on one core, around a scatter of one.
+        return jnp.where(lax.broadcasted_iota(jnp.int32, old.shape, 0) == row, once(new), old)
+
+    def in_place() -> Array:
+        # Read late, the newcomer would keep its own population from being overwritten.
+        return old.at[index].set(lax.optimization_barrier(new), unique_indices=True, mode="drop")
+
+    if old.size <= SMALL_ARRAY:
+        return by_selecting()
+    return by_platform(cpu=by_selecting, accelerator=in_place)
+
+
+def _put_by_gathering(old: PyTree, index: Int[Array, " count"], new: PyTree) -> PyTree:
+    """A scatter is a kernel or two for each leaf, where gathers join the kernels that read them."""
+    size, turns = row_count(old), lax.iota(jnp.int32, len(index))
+    lands = lax.iota(jnp.int32, size)[:, None] == (index + size * (index < 0))[None]
+    sources = jnp.max(jnp.where(lands, turns[None], -1), axis=1)
+    new = jax.tree.map(lambda old, new: jnp.asarray(new, old.dtype), old, new)
+    return choose(sources >= 0, take(new, jnp.maximum(sources, 0)), old)
 
 
 def take(tree: PyTree, index: Any) -> PyTree:

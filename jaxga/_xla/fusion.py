@@ -74,11 +74,18 @@ def sums(*terms: Array, axis: int = 0) -> tuple[Array, ...]:
     """
     terms = tuple(term.astype(jnp.int32) if term.dtype == bool else term for term in terms)
     axis %= terms[0].ndim
-    if len(terms) == 1:
+
+    def joint(*terms: Array) -> tuple[Array, ...]:
+        if len(terms) > 1:
+            return _joint_sums(axis, terms)
         nothing = hidden_one(lax.broadcasted_iota(jnp.int32, terms[0].shape, axis)) - 1
-        total, zero = sums(*terms, nothing, axis=axis)
+        total, zero = _joint_sums(axis, (*terms, nothing))
         return (total + zero.astype(total.dtype),)
-    return _joint_sums(axis, terms)
+
+    def plain(*terms: Array) -> tuple[Array, ...]:
+        return tuple(term.sum(axis, dtype=term.dtype) for term in terms)
+
+    return by_platform(*terms, cpu=joint, accelerator=plain)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

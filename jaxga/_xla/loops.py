@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import jax
 from jax import lax
-from jaxtyping import Array, PyTree
+from jaxtyping import Array, Int, PyTree
 
 from jaxga._xla.fusion import by_platform
 
@@ -35,3 +35,14 @@ def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, at_once: int) -
 
     cpu, accelerator = (functools.partial(in_batches, size) for size in (at_once, ALL_AT_ONCE))
     return by_platform(rows, cpu=cpu, accelerator=accelerator)
+
+
+@jax.custom_batching.custom_vmap
+def least_in_batch(count: Int[Array, ""]) -> Int[Array, ""]:
+    """`count` itself; under `vmap`, the least of the batch, which a loop can share."""
+    return count
+
+
+@least_in_batch.def_vmap
+def _least_in_batch_rule(size: int, batched: list[bool], counts: Array) -> tuple[Array, bool]:
+    return least_in_batch(counts.min()), False

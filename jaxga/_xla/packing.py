@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, PyTree
 
 # Copying more numbers than this takes longer than launching a kernel.
-_MOST_NUMBERS = 2**15
+SMALL_ARRAY = 2**15
 
 
 class Packing:
@@ -25,7 +25,7 @@ class Packing:
         self._kept = [leading if leaf.shape[: len(leading)] == leading else () for leaf in leaves]
         for number, leaf in enumerate(leaves):
             plain = any(jnp.issubdtype(leaf.dtype, kind) for kind in (jnp.integer, jnp.floating))
-            packable = plain and 0 < leaf.size <= _MOST_NUMBERS
+            packable = plain and 0 < leaf.size <= SMALL_ARRAY
             group = (self._kept[number], leaf.dtype.itemsize) if packable else number
             groups.setdefault(group, []).append(number)
         self._groups = list(groups.values())

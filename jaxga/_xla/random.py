@@ -270,11 +270,11 @@ def permutation(
 
     `starts` cuts the axis into runs that are shuffled apart: it is where each position's begins.
     """
+    whole = isinstance(starts, int)
     starts = jnp.broadcast_to(jnp.asarray(starts, jnp.int32), shape)
+    by_sorting = functools.partial(_shuffled_by_sorting, whole=whole)
     # A CPU swaps ten times as fast as it sorts, but the swaps come one after another.
-    return by_platform(
-        key, stream, starts, cpu=_shuffled_by_swaps, accelerator=_shuffled_by_sorting
-    )
+    return by_platform(key, stream, starts, cpu=_shuffled_by_swaps, accelerator=by_sorting)
 
 
 def _shuffled_by_swaps(key: PRNGKeyArray, stream: ArrayLike, starts: Array) -> Array:
@@ -295,6 +295,10 @@ def _shuffled_by_swaps(key: PRNGKeyArray, stream: ArrayLike, starts: Array) -> A
     return order.reshape(starts.shape) - row_starts
 
 
-def _shuffled_by_sorting(key: PRNGKeyArray, stream: ArrayLike, starts: Array) -> Array:
+def _shuffled_by_sorting(
+    key: PRNGKeyArray, stream: ArrayLike, starts: Array, whole: bool = False
+) -> Array:
     index = lax.broadcasted_iota(jnp.int32, starts.shape, starts.ndim - 1)
-    return lax.sort((starts, *words(key, starts.shape, stream), index), num_keys=3)[3]
+    lots = words(key, starts.shape, stream)
+    keys = lots if whole else (starts, *lots)
+    return lax.sort((*keys, index), num_keys=len(keys))[-1]

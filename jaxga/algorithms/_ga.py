@@ -30,7 +30,7 @@ from jaxga.operators._functions import operator_field
 from jaxga.operators._per_part import default_crossover, default_mutation
 from jaxga.spaces import AbstractSpace
 
-# With this many genes next to no child is still a copy after three moves, and an accelerator
+# With this many genes next to no child is still a copy after two moves, and an accelerator
 # has code for every try.
 _LONG_PERMUTATION = 32
 
@@ -176,7 +176,7 @@ def _defaults(space: AbstractSpace) -> Defaults:
     """What a slot that is left out gets."""
     defaults = _released_defaults(space)
     if space.kind == "permutation" and space.genes >= _LONG_PERMUTATION:
-        return defaults | {"mutation": lambda: dataclasses.replace(defaults["mutation"](), tries=3)}
+        return defaults | {"mutation": lambda: dataclasses.replace(defaults["mutation"](), tries=2)}
     return defaults
 
 

@@ -1,15 +1,17 @@
 """Local search inside the run."""
 
 import dataclasses
-from typing import Self
+from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int, PyTree
 
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
+from jaxga._xla.loops import least_in_batch
 from jaxga._xla.settings import flag, interval, whole
 from jaxga._xla.tracing import any_in_batch, choose
 from jaxga.algorithms._base import Effort
@@ -80,4 +82,31 @@ class Memetic(AbstractWrapper):
             )
             return choose(due, improved, (children, before))
 
-        return lax.cond(any_in_batch(due), refine, lambda: (children, before))
+        # Tested apart, so that XLA drops the branch where `refining_only_if` has a constant.
+        allowed = any_in_batch(jnp.asarray(self.every) > 0)
+        return lax.cond(allowed & any_in_batch(due), refine, lambda: (children, before))
+
+
+def refining_only_if(allowed: Bool[Array, ""], algorithm: PyTree) -> PyTree:
+    """`algorithm`, whose refinements are switched off unless `allowed`."""
+
+    def switched(part: Any) -> Any:
+        if not _is_memetic(part):
+            return part
+        inner = refining_only_if(allowed, part.algorithm)
+        return dataclasses.replace(part, algorithm=inner, every=jnp.where(allowed, part.every, 0))
+
+    return jax.tree.map(switched, algorithm, is_leaf=_is_memetic)
+
+
+def until_refinement(algorithm: PyTree, generation: Int[Array, ""]) -> Int[Array, ""]:
+    """How many generations from `generation` on refine nothing; under `vmap`, in any run."""
+    gap = jnp.int32(2**30)
+    for part in filter(_is_memetic, jax.tree.leaves(algorithm, is_leaf=_is_memetic)):
+        own = least_in_batch((-generation % part.every).astype(jnp.int32))
+        gap = jnp.minimum(gap, jnp.minimum(own, until_refinement(part.algorithm, generation)))
+    return gap
+
+
+def _is_memetic(part: Any) -> bool:
+    return isinstance(part, Memetic)

@@ -14,6 +14,7 @@ from jaxga._xla.memory import tree_bytes
 from jaxga._xla.packing import Packing
 from jaxga._xla.tracing import any_in_batch, choose, compiled, opaque, own_flag
 from jaxga.algorithms._history import History
+from jaxga.algorithms._memetic import refining_only_if, until_refinement
 from jaxga.driver._engine import Carry, Run, breed, read_status
 from jaxga.driver._history import observe, packed, unpacked
 from jaxga.stop._status import Status
@@ -24,8 +25,9 @@ _HISTORY_BYTES = 2**21
 # An accelerator's host waits once for this many generations.
 _SCAN_LENGTH = 32
 
-# One generation: from the run so far, the block's entries and the index of the next entry.
-Advance = Callable[[Carry, PyTree, Int[Array, ""]], tuple[Carry, PyTree]]
+# One generation: from the run so far, the block's entries, the index of the next entry, and
+# whether it may refine.
+Advance = Callable[[Carry, PyTree, Int[Array, ""], bool], tuple[Carry, PyTree]]
 
 
 def block_length(entry: History) -> int:
@@ -45,15 +47,17 @@ def block(
     """
     run, carry = opaque((run, carry))
     entry = jax.eval_shape(lambda: observe(carry.state, run.statistics))
-    length = jnp.minimum(length, block_length(entry))
+    length = jnp.minimum(length, block_length(entry)).astype(jnp.int32)
 
     # As a jitted function it is traced once for both kinds of device.
     @jax.jit
-    def advance(carry: Carry, entries: PyTree, index: Array) -> tuple[Carry, PyTree]:
+    def advance(
+        carry: Carry, entries: PyTree, index: Array, refines: Array
+    ) -> tuple[Carry, PyTree]:
         state = carry.state._replace(generation=clock + index)
         rules = zip(run.rules, carry.memories, strict=True)
         memories = tuple(rule.remember(state, memory) for rule, memory in rules)
-        state = breed(run, state)
+        state = breed(run._replace(algorithm=refining_only_if(refines, run.algorithm)), state)
         moved = Carry(state, memories, read_status(run, state, memories))
         moved = choose(own_flag(carry.status == Status.RUNNING), moved, carry)
         entry = packed(observe(state, run.statistics))
@@ -63,6 +67,10 @@ def block(
         # What never changes stays out of that choice, which would batch it.
         return _with_parts(carry, *_parts(moved)), entries
 
+    def until_refining(index: Array) -> Array:
+        return until_refinement(run.algorithm, clock + index)
+
+    ordinary = until_refining if run.algorithm._refines else None
     entries = jax.tree.map(
         lambda row: jnp.zeros((block_length(entry), *row.shape), row.dtype),
         jax.eval_shape(packed, entry),
@@ -72,7 +80,7 @@ def block(
         entries,
         length,
         cpu=functools.partial(_one_by_one, advance),
-        accelerator=functools.partial(_in_scans, advance),
+        accelerator=functools.partial(_in_scans, advance, ordinary),
     )
     return carry, unpacked(entries, entry)
 
@@ -90,49 +98,61 @@ def _one_by_one(
         carry, entries, done = loop
         # Were the old count read, XLA would have to copy it before writing the new one.
         done = once(done + 1)
-        return *advance(carry, entries, done - 1), done
+        return *advance(carry, entries, done - 1, True), done
 
     first = carry, entries, jnp.int32(0)
     return lax.while_loop(lambda loop: _going(loop[0], loop[2], length), step, first)[:2]
 
 
 def _in_scans(
-    advance: Advance, carry: Carry, entries: PyTree, length: Array
+    advance: Advance,
+    ordinary: Callable[[Array], Array] | None,
+    carry: Carry,
+    entries: PyTree,
+    length: Array,
 ) -> tuple[Carry, PyTree]:
     """An accelerator's loop, whose condition the host waits for only once a scan.
 
     The rounds of a scan are queued without waiting, and the device itself skips those past the end.
+    Refinement has loops of its own, so it runs between scans; `ordinary` says how many generations
+    from an index on need none.
     """
-    # Under `vmap` the counters may be the same for all runs, which a shared array would hide.
-    packings = [Packing(part, carry.state.members.cost.shape[:-1]) for part in _parts(carry)]
+    packing = Packing(_parts(carry)[1], carry.state.members.cost.shape[:-1])
 
-    def pack(carry: Carry) -> PyTree:
-        return list(map(Packing.pack, packings, _parts(carry)))
+    def pack(carry: Carry, entries: PyTree) -> PyTree:
+        # Under `vmap` the counters may be the same for all runs, which packing them would hide.
+        counters, rest = _parts(carry)
+        return counters, packing.pack(rest), entries
 
-    def unpack(packs: PyTree) -> Carry:
-        return _with_parts(carry, *map(Packing.unpack, packings, packs))
+    def unpack(held: PyTree) -> tuple[Carry, PyTree]:
+        counters, packs, entries = held
+        return _with_parts(carry, counters, packing.unpack(packs)), entries
 
-    def scan(loop: tuple[PyTree, PyTree, Array]) -> tuple[PyTree, PyTree, Array]:
-        packs, entries, done = loop
+    def step(held: PyTree, index: Array, end: Array, refines: bool) -> PyTree:
+        # With the branches the other way round, XLA copies all that passes through them.
+        return lax.cond(
+            ~_going(unpack(held)[0], index, end),
+            lambda held: held,
+            lambda held: pack(*advance(*unpack(held), index, refines)),
+            held,
+        )
 
-        def guarded(offset: Array, held: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
-            def step(packs: PyTree, entries: PyTree) -> tuple[PyTree, PyTree]:
-                carry, entries = advance(unpack(packs), entries, done + offset)
-                return pack(carry), entries
-
-            # With the branches the other way round, XLA copies all that passes through them.
-            idle = ~_going(unpack(held[0]), done + offset, length)
-            return lax.cond(idle, lambda *held: held, step, *held)
-
+    def scan(loop: tuple[PyTree, Array]) -> tuple[PyTree, Array]:
+        held, done = loop
+        pause = length if ordinary is None else jnp.minimum(done + ordinary(done), length)
         rounds = jnp.int32(0), jnp.int32(_SCAN_LENGTH)
-        packs, entries = lax.fori_loop(*rounds, guarded, (packs, entries))
-        return packs, entries, done + _SCAN_LENGTH
+        held = lax.fori_loop(
+            *rounds, lambda turn, held: step(held, done + turn, pause, False), held
+        )
+        done = jnp.minimum(done + _SCAN_LENGTH, pause)
+        if ordinary is None:
+            return held, done
+        end = jnp.minimum(done + (done == pause), length)
+        return step(held, done, end, True), end
 
-    first = pack(carry), entries, jnp.int32(0)
-    packs, entries, _ = lax.while_loop(
-        lambda loop: _going(unpack(loop[0]), loop[2], length), scan, first
-    )
-    return unpack(packs), entries
+    first = pack(carry, entries), jnp.int32(0)
+    held, _ = lax.while_loop(lambda loop: _going(unpack(loop[0])[0], loop[1], length), scan, first)
+    return unpack(held)
 
 
 def _parts(carry: Carry) -> tuple[PyTree, PyTree]:

@@ -24,7 +24,7 @@ from jaxga.operators._functions import as_operator
 # Up to this many genomes, comparing all pairs is quicker than sorting.
 _ALL_PAIRS_LIMIT = 1024
 # `tries` is traced, so an accelerator unrolls one of these numbers, and masks those too many.
-_UNROLLED = (3, 10)
+_UNROLLED = (2, 10)
 
 
 class Distinct(AbstractDelegating, AbstractMutation):

@@ -23,6 +23,8 @@ _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = 0x3F3504F3
 _LN2 = math.log(2)
 _BLOCK = 16
+# Up to this length an accelerator adds each total afresh, which takes one kernel.
+_LONGEST_AT_ONCE = 128
 
 
 def _in_place_of(exact: Callable[..., Array]) -> Callable[[Callable[..., Array]], Any]:
@@ -99,11 +101,15 @@ def _fitted(
 @jax.jit
 def cumsum(counts: Shaped[Array, "*batch n"]) -> Int32[Array, "*batch n"]:
     """The running totals of whole numbers or flags, along the last axis."""
-    return by_platform(
-        counts.astype(jnp.int32),
-        cpu=_cumsum_in_blocks,
-        accelerator=lambda counts: lax.cumsum(counts, counts.ndim - 1),
-    )
+    return by_platform(counts.astype(jnp.int32), cpu=_cumsum_in_blocks, accelerator=_cumsum_at_once)
+
+
+def _cumsum_at_once(counts: Int32[Array, "*batch n"]) -> Int32[Array, "*batch n"]:
+    length = counts.shape[-1]
+    if length > _LONGEST_AT_ONCE:
+        return lax.cumsum(counts, counts.ndim - 1)
+    earlier = lax.broadcast_to_rank(jnp.tri(length, dtype=bool), counts.ndim + 1)
+    return jnp.where(earlier, counts[..., None, :], 0).sum(axis=-1, dtype=jnp.int32)
 
 
 def _cumsum_in_blocks(counts: Int32[Array, "*batch n"]) -> Int32[Array, "*batch n"]:

@@ -76,3 +76,18 @@ def test_an_index_is_the_high_word_of_a_product():
     for limit in (1, 3, 65_537, 2**31 - 1):
         found = random.to_index(jnp.array(words, jnp.uint32), limit)
         np.testing.assert_array_equal(found, words * limit >> 32)
+
+
+@pytest.mark.parametrize("shape", [(40, 25), (1000,)])
+def test_a_draw_does_not_repeat_when_the_counters_run_out(shape, monkeypatch):
+    data, stream = random.key_data(KEY), np.uint32(3)
+    short = random._counted(data, (64,), stream)
+    # The counters wrap at 64 here, as they do at 2^32.
+    threefry = random._threefry
+    monkeypatch.setattr(random, "_threefry", lambda key, a, b: threefry(key, a, b % 64))
+    monkeypatch.setattr(random, "_COUNTERS", 64)
+    words = np.asarray(jax.jit(lambda: random._counted(data, shape, stream))())
+    assert words.shape == (2, *shape)
+    assert len(np.unique(words)) == 2000
+    assert stats.kstest(words.ravel() / 2**32, "uniform").pvalue > 1e-3
+    np.testing.assert_array_equal(random._counted(data, (64,), stream), short)

@@ -50,6 +50,22 @@ def test_sbx_spread_follows_the_bounded_distribution(precision, eta, first, seco
     assert stats.chisquare(counts, expected * 4000).pvalue > LEVEL
 
 
+@pytest.mark.parametrize("exchange_rate", [0.3, 1])
+def test_sbx_exchanges_crossed_genes_whatever_their_spread(exchange_rate):
+    parents = jnp.broadcast_to(jnp.array([-1.0, 1.0])[:, None, None], (2, 4000, 10))
+    operator = ops.SBX(eta=2, rate=1, gene_rate=0.4, exchange_rate=exchange_rate)
+    children = np.asarray(apply(operator, parents, ops.Context(Real(-1e3, 1e3, shape=10))))
+    np.testing.assert_allclose(children.sum(axis=0), 0, atol=1e-4)
+    crossed = children[1][children[1] != 1]
+    assert stats.binomtest(crossed.size, 40_000, 0.4).pvalue > LEVEL
+
+    def signed(b):
+        spread = np.where(abs(b) <= 1, abs(b) ** 3 / 2, 1 - abs(b) ** -3.0 / 2)
+        return exchange_rate + spread * np.where(b < 0, -exchange_rate, 1 - exchange_rate)
+
+    assert stats.kstest(crossed, signed).pvalue > LEVEL
+
+
 def test_sbx_leaves_equal_genes_alone():
     parents = jnp.broadcast_to(jnp.array([0, 2, 0.3]), (2, 50, 3))
     context = ops.Context([(0, 1), (2, 2), (0, 1)])

@@ -4,6 +4,7 @@ import dataclasses
 from typing import ClassVar
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxga._xla import random
@@ -26,6 +27,9 @@ class SBX(AbstractCrossover):
         eta: The larger, the nearer children stay to their parents.
         rate: The probability that a pair crosses.
         gene_rate: The probability that each gene of such a pair does.
+        exchange_rate: The probability that the children exchange a gene that crosses. The 0.5 of
+            NSGA-II, pymoo, DEAP and pygmo combines the parents' good genes, and searches far
+            better; 0 is the published operator.
     """
 
     serves: ClassVar = ("real",)
@@ -34,6 +38,7 @@ class SBX(AbstractCrossover):
     _: dataclasses.KW_ONLY
     rate: Rate = probability(0.9)
     gene_rate: Rate = probability(0.5)
+    exchange_rate: Rate = probability(0)
 
     def __call__(
         self, key: PRNGKeyArray, parents: Float[Array, "2 families genes"], context: Context
@@ -41,8 +46,9 @@ class SBX(AbstractCrossover):
         self.check(context.space)
         first, second = parents
         lower, upper = (bound[None] for bound in context.space.bounds)
-        exponent, rate, gene_rate = (
-            context.rate(setting, first.dtype) for setting in (self.eta, self.rate, self.gene_rate)
+        settings = self.eta, self.rate, self.gene_rate, self.exchange_rate
+        exponent, rate, gene_rate, exchange_rate = (
+            context.rate(each, first.dtype) for each in settings
         )
         exponent += 1
         pairs = random.bernoulli(key, rate, (len(first), 1), stream=1)
@@ -53,27 +59,44 @@ class SBX(AbstractCrossover):
         room = jnp.where(low - lower < upper - high, low - lower, upper - high)
         closeness = (high - low) / (high - low + 2 * room)  # 1 / B
 
-        def stretch(draws: Array) -> Array:
-            return _stretch(draws, closeness.reshape(draws.shape), exponent, gene_rate)
+        def stretches(rows: tuple[int, ...]) -> Array:
+            draws = random.uniform(key, rows, first.dtype)
+            stretch = _stretch(
+                draws, closeness.reshape(rows), exponent, gene_rate, gene_rate * exchange_rate
+            )
+            return jnp.where(pairs, stretch.reshape(first.shape), 0)
 
-        # A CPU vectorises over long rows, whatever the genes; an accelerator fuses best unreshaped.
-        rows = (1, first.size) if first.size % 2 else (2, first.size // 2)
-        stretches = by_platform(
-            cpu=lambda: stretch(random.uniform(key, rows, first.dtype)).reshape(first.shape),
-            accelerator=lambda: stretch(random.uniform(key, first.shape, first.dtype)),
-        )
-        stretches = jnp.where(pairs, stretches, 0)
-        return context.space.repair(parents + stretches[None] * (parents - parents[::-1]))
+        def over_long_rows() -> Array:
+            # These vectorise whatever the number of genes.
+            stretch = stretches((1, first.size) if first.size % 2 else (2, first.size // 2))
+            return context.space.repair(parents + stretch[None] * (parents - parents[::-1]))
+
+        def in_one_kernel() -> Array:
+            step = stretches(first.shape) * (first - second)
+            children = context.space.repair(first + step), context.space.repair(second - step)
+            # XLA would store the steps instead, and read the parents again while it mutates.
+            return jnp.stack(lax.optimization_barrier(children))
+
+        return by_platform(cpu=over_long_rows, accelerator=in_one_kernel)
 
 
-def _stretch(draws: Array, closeness: Array, exponent: Array, gene_rate: Array) -> Array:
-    """How far each gene moves away from the mate's, as a share of their distance."""
-    # A draw that fell below the gene rate is uniform below it, so one number serves twice.
-    scaled = draws * (1 / gene_rate) * (2 - power(closeness, exponent))
-    crosses = (draws < gene_rate) & (closeness > 0) & (scaled < 2)
+def _stretch(
+    draws: Array, closeness: Array, exponent: Array, crossing: Array, exchanging: Array
+) -> Array:
+    """How far each gene moves away from the mate's, as a share of their distance.
+
+    `crossing` is the probability that it moves, and `exchanging` that it also changes sides.
+    """
+    # A draw that fell into an interval is uniform within it, so one number serves three times.
+    exchanges = draws < exchanging
+    unit = jnp.where(
+        exchanges, draws * (1 / exchanging), (draws - exchanging) * (1 / (crossing - exchanging))
+    )
+    scaled = unit * (2 - power(closeness, exponent))
+    crosses = (draws < crossing) & (closeness > 0) & (scaled < 2)
     scaled = once(jnp.where(crosses, scaled, 1))
     inward = scaled <= 1
     spread = power(
         jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1 / exponent, -1 / exponent)
     )
-    return once((spread - 1) / 2)
+    return once((jnp.where(exchanges, -spread, spread) - 1) / 2)

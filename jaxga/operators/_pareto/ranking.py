@@ -20,6 +20,7 @@ _ALL_PAIRS_LIMIT = 256
 _BLOCK = 64
 # Up to this many, an accelerator compares all triples rather than wait for the host at each front.
 _CHAINS_LIMIT = 512
+_FRONTS_A_WAIT = 8
 
 
 class _Scored(NamedTuple):
@@ -107,6 +108,7 @@ def _peel(table: Table, least: Int[Array, " n"], spared: int = 0) -> Int[Array, 
     # As a product of floats, counting dominators is quicker than a reduction of booleans.
     dominated_by = _dominated(table, table).astype(jnp.float32)
 
+    @jax.jit
     def take_front(loop: tuple[Array, Array]) -> tuple[Array, Array]:
         ranks, left = loop
         blockers = jnp.matmul(dominated_by, left.astype(jnp.float32), precision="highest")
@@ -115,7 +117,13 @@ def _peel(table: Table, least: Int[Array, " n"], spared: int = 0) -> Int[Array, 
         left &= ~free | (ranks > front)
         return jnp.where(left, jnp.maximum(ranks, front + 1), ranks), left
 
-    return lax.while_loop(lambda loop: loop[1].sum() > spared, take_front, (least, least >= 0))[0]
+    def take_fronts(loop: tuple[Array, Array]) -> tuple[Array, Array]:
+        return by_platform(loop, cpu=take_front, accelerator=several)
+
+    def several(loop: tuple[Array, Array]) -> tuple[Array, Array]:
+        return lax.fori_loop(0, _FRONTS_A_WAIT, lambda _, loop: take_front(loop), loop, unroll=True)
+
+    return lax.while_loop(lambda loop: loop[1].sum() > spared, take_fronts, (least, least >= 0))[0]
 
 
 def _by_blocks(table: Table) -> Array:

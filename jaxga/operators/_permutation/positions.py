@@ -5,6 +5,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from jaxga._xla import random
+from jaxga._xla.fusion import by_platform
+from jaxga._xla.loops import ALL_AT_ONCE
 
 Orders = Int[Array, "*batch genes"]
 
@@ -21,9 +23,20 @@ def look_up(rows: Array, index: Orders) -> Array:
 
 def place(values: Orders, index: Orders) -> Orders:
     """Rows with `row[index[i]] = values[i]`, where each row of `index` is a permutation."""
-    rows = jnp.indices(index.shape, jnp.int32, sparse=True)[:-1]
-    target = jnp.zeros_like(values).at[(*rows, index)]
-    return target.set(values, unique_indices=True, mode="promise_in_bounds")
+
+    def by_scattering() -> Orders:
+        rows = jnp.indices(index.shape, jnp.int32, sparse=True)[:-1]
+        target = jnp.zeros_like(values).at[(*rows, index)]
+        return target.set(values, unique_indices=True, mode="promise_in_bounds")
+
+    def by_comparing() -> Orders:
+        lands = index[..., None, :] == columns(index)[..., None]
+        return jnp.where(lands, values[..., None, :], 0).sum(axis=-1, dtype=values.dtype)
+
+    if index.size * index.shape[-1] > ALL_AT_ONCE**2:
+        return by_scattering()
+    # On an accelerator a scatter takes three kernels, and a sum one.
+    return by_platform(cpu=by_scattering, accelerator=by_comparing)
 
 
 def invert(orders: Orders) -> Orders:

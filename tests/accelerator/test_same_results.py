@@ -1,0 +1,148 @@
+"""Where both kinds of device draw the same numbers, the two sides give the same result."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+
+import jaxga
+from jaxga import fronts, spaces
+from jaxga import operators as ops
+from jaxga._xla.fusion import as_accelerator
+from jaxga.driver._history import _moments
+from jaxga.operators._pareto.directions import _eliminate
+from tests.driver.support import BOX, assert_same, sphere
+
+KEY = jax.random.key(0)
+
+
+def on_both(function, *arguments):
+    """The accelerator's result, and the CPU's."""
+    function = jax.jit(function)
+    found = function(*arguments)
+    with as_accelerator(False):
+        return found, function(*arguments)
+
+
+def test_the_accelerators_generation_has_no_loop():
+    algorithm = jaxga.GA(20, mutation=ops.Distinct(ops.PolynomialMutation()))
+    x, state = jax.eval_shape(lambda: algorithm.init(0, [(0, 1)] * 9))
+    state = jax.eval_shape(algorithm.tell, state, jnp.zeros(x.shape[0]))
+    ask = jax.jit(algorithm.ask)
+    assert "while" not in ask.lower(state).as_text()
+    with as_accelerator(False):
+        assert "while" in ask.lower(state).as_text()
+
+
+def test_runs_that_stop_apart_and_refine_at_their_own_intervals():
+    def search(every, target):
+        ga = jaxga.GA(
+            8,
+            selection=ops.RoundRobin(),
+            crossover=ops.UniformCrossover(),
+            mutation=ops.UniformMutation(),
+            replacement=ops.BestOfAll(),
+        )
+        # With no step, a refinement shows only in the counts.
+        refiner = jaxga.refine.Projected(optax.sgd(0), iterations=1)
+        algorithm = jaxga.Memetic(ga, refiner, every=every)
+        stop = [jaxga.stop.Stall(200), lambda state: state.generation >= target]
+        result = jaxga.minimize(sphere, BOX, key=0, algorithm=algorithm, generations=99, stop=stop)
+        return result.nit, result.status, result.history.nfev, result.history.best, result.x
+
+    found, expected = on_both(jax.vmap(search), jnp.array([33, 7, 40]), jnp.array([64, 45, 500]))
+    assert found[0].tolist() == [64, 45, 99]
+    assert (np.flatnonzero(np.diff(found[2][2]) > 8) + 1).tolist() == [1, 41, 81]
+    assert_same(found[:3], expected[:3])
+    np.testing.assert_allclose(found[3], expected[3], rtol=1e-3)
+    np.testing.assert_allclose(found[4], expected[4], rtol=1e-3)
+
+
+def test_islands_keep_leaves_of_every_kind():
+    def fun(x):
+        length = jnp.abs(jnp.diff(x)).sum().astype(float)
+        return jaxga.Evaluation(
+            length, aux={"odd": length % 2 == 1, "half": x.astype(jnp.bfloat16)}
+        )
+
+    ga = jaxga.GA(6, selection=ops.RoundRobin(), mutation=ops.CreepMutation())
+    algorithm = jaxga.Islands(ga, 3, migration=ops.Migration("complete", rate=0.5, every=4))
+
+    def search():
+        result = jaxga.minimize(
+            fun, spaces.Integer(0, 9, shape=7), key=0, algorithm=algorithm, generations=40
+        )
+        return result.state.members, result.history.best, result.aux
+
+    assert_same(*on_both(search))
+
+
+@pytest.mark.parametrize("tries", [2, 7])
+def test_distinct_makes_the_same_tries(tries):
+    copies = jnp.tile(jnp.arange(5), (60, 1))
+    context = ops.Context(spaces.Permutation(5), population=ops.Population(copies, jnp.zeros(60)))
+    operator = ops.Distinct(ops.SwapMutation(), rate=0, tries=tries)
+    found, expected = on_both(lambda: operator(KEY, copies, context))
+    assert_same(found, expected)
+    assert len(np.unique(found, axis=0)) > 30
+
+
+@pytest.mark.parametrize(
+    "crossover",
+    [ops.OrderCrossover(), ops.PartiallyMappedCrossover(), ops.CycleCrossover()],
+    ids=lambda crossover: type(crossover).__name__,
+)
+def test_crossovers_of_permutations(crossover):
+    parents = np.random.default_rng(0).permuted(
+        np.tile(np.arange(9, dtype=np.int32), (2, 50, 1)), axis=-1
+    )
+    assert_same(*on_both(crossover, KEY, parents, ops.Context(spaces.Permutation(9))))
+
+
+def test_many_cuts_and_a_long_wheel():
+    parents, weights = (
+        jnp.stack([jnp.zeros((9, 20)), jnp.ones((9, 20))]),
+        np.random.default_rng(0).random(300),
+    )
+
+    def draw():
+        children = ops.PointCrossover(6)(KEY, parents, ops.Context([(0, 1)] * 20))
+        return children, ops.Roulette().sample(KEY, weights, 500)
+
+    assert_same(*on_both(draw))
+
+
+@pytest.mark.parametrize("rows", [[1], [-1], [300], [7, 300, -2]])
+def test_rows_are_put_into_a_large_population(rows):
+    old = ops.Population(np.random.default_rng(0).random((300, 200)), np.arange(300))
+    new = ops.Population(-np.ones((len(rows), 200)), -np.arange(len(rows)))
+    assert_same(*on_both(ops.Population.put, old, jnp.array(rows), new))
+
+
+@pytest.mark.parametrize("count", [40, 600])
+def test_fronts(count):
+    # The second case is one long chain.
+    tied = np.random.default_rng(0).integers(6, size=(count, 3)).astype(float)
+    tied[0, 0] = np.nan
+    for points in (
+        tied,
+        np.tile(np.random.default_rng(0).permutation(count)[:, None], 3).astype(float),
+    ):
+        assert_same(*on_both(fronts.ranks, points, np.arange(count) % 7 // 6.0))
+
+
+def test_elimination_solves_a_system_that_needs_pivots():
+    matrix = np.random.default_rng(0).random((4, 4)) * (1 - np.eye(4))
+    expected = np.linalg.solve(matrix, np.ones(4))
+    np.testing.assert_allclose(jax.jit(_eliminate)(matrix, np.ones(4)), expected, rtol=1e-4)
+
+
+def test_the_moments_of_the_finite_costs():
+    moments = jax.jit(_moments)
+    costs = np.float32(1e4 + np.random.default_rng(0).normal(size=100))
+    costs[:3] = np.nan, np.inf, -np.inf
+    finite = costs[3:].astype(float)
+    np.testing.assert_allclose(moments(costs), (finite.mean(), finite.std()), rtol=1e-2)
+    assert moments(np.full(100, 3e38, np.float32)) == (np.float32(3e38), 0)
+    assert moments(np.full(100, np.nan, np.float32)) == (np.inf, 0)
