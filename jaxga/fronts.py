@@ -9,7 +9,8 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxga._xla.tracing import compiled, is_traced
+from jaxga._xla.programs import compiled
+from jaxga._xla.tracing import is_traced
 from jaxga.operators._pareto.ranking import Points, crowding_distances, front_ranks
 
 __all__ = ["crowding", "hypervolume", "igd", "ranks"]

@@ -1,7 +1,7 @@
 """Individuals, as a few arrays that share their leading axes."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeAlias
 
 import equinox as eqx
@@ -135,6 +135,18 @@ def split_axis(tree: PyTree, count: int) -> PyTree:
     return jax.tree.map(
         lambda leaf: leaf.reshape(count, leaf.shape[0] // count, *leaf.shape[1:]), tree
     )
+
+
+def in_chunks(function: Callable[[PyTree], PyTree], batch: PyTree, size: int) -> PyTree:
+    """Apply a batched function to at most `size` rows at a time, and to no row twice."""
+    chunks, left_over = divmod(row_count(batch), size)
+    if row_count(batch) <= size:
+        return function(batch)
+    whole_chunks = split_axis(take(batch, slice(chunks * size)), chunks)
+    parts = [merge_axes(jax.lax.map(function, whole_chunks))]
+    if left_over:
+        parts.append(function(take(batch, slice(chunks * size, None))))
+    return concatenate(parts)
 
 
 def row_count(tree: PyTree) -> int:

@@ -1,9 +1,10 @@
-"""Calling the user's functions."""
+"""The user's functions, and the checks of what they return."""
 
 import contextlib
 import dataclasses
 import functools
 import re
+import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -11,16 +12,18 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, PyTree, Shaped
 
-from jaxga._individuals.population import concatenate, merge_axes, row_count, split_axis, take
-from jaxga._individuals.violation import total_violation
-from jaxga._problem.constraints import Range, as_ranges, as_vector
-from jaxga._xla import random
+from jaxga._individuals.population import row_count
+from jaxga._problem.constraints import Args, Range, as_args, as_ranges, as_real, as_vector, joined
+from jaxga._problem.precision import warn
+from jaxga._xla.order import in_order, order_of
 from jaxga._xla.settings import Configured, Rate, flag, nonnegative, whole
-from jaxga._xla.tracing import as_args, as_pytree, constant
+from jaxga._xla.traces import Trace
+from jaxga._xla.tracing import as_pytree
 from jaxga.spaces import AbstractSpace
 
+DEFAULT_EQ_TOLERANCE = 1e-4
 UNTRACEABLE = (
     jax.errors.ConcretizationTypeError,
     jax.errors.NonConcreteBooleanIndexError,
@@ -46,21 +49,40 @@ class Evaluation(eqx.Module):
 
 
 class Measurement(NamedTuple):
-    """One joint evaluation. `x` is None unless the candidate was changed."""
+    """One joint evaluation, each part in the precision that it was returned in.
 
-    fun: Float[Array, "..."]
-    ineq: Float[Array, "... inequalities"]
-    eq: Float[Array, "... equalities"]
+    Attributes:
+        x: None unless the candidate was changed.
+        called: Whether `fun` was called; None if it always is.
+    """
+
+    fun: Shaped[Array, "..."]
+    ineq: Shaped[Array, "... inequalities"]
+    eq: Shaped[Array, "... equalities"]
     x: PyTree
     aux: PyTree
+    called: Bool[Array, "..."] | None
+
+    @property
+    def skipped(self) -> Any:
+        """For how many candidates `fun` was not called."""
+        return 0 if self.called is None else jnp.sum(~self.called, dtype=int)
 
 
-def _function_field(name: str, **default: Any) -> Any:
+def _function_field(name: str, *, several: bool = False, **default: Any) -> Any:
+    def convert(value: Any) -> Any:
+        listed = several and type(value) in (list, tuple)
+        return tuple(map(as_pytree, value)) or None if listed else as_pytree(value)
+
     def check(_: str, value: Any) -> None:
-        if not callable(value):
+        if not all(map(callable, _each(value) if several else [value])):
             raise TypeError(f"{name} is {value!r}, which is not callable. Pass a function of x.")
 
-    return eqx.field(converter=as_pytree, metadata={"check": check}, **default)
+    return eqx.field(converter=convert, metadata={"check": check}, **default)
+
+
+def _each(functions: Any) -> tuple[Any, ...]:
+    return () if functions is None else functions if type(functions) is tuple else (functions,)
 
 
 class Objective(Configured):
@@ -70,12 +92,12 @@ class Objective(Configured):
     """
 
     fun: Callable[..., Any] = _function_field("fun")
-    args: tuple[Any, ...] = eqx.field(default=(), converter=as_args)
+    args: Args = eqx.field(default=(), converter=as_args)
     _: dataclasses.KW_ONLY
-    ineq: Callable[..., Any] | None = _function_field("ineq", default=None)
-    eq: Callable[..., Any] | None = _function_field("eq", default=None)
+    ineq: Any = _function_field("ineq", several=True, default=None)
+    eq: Any = _function_field("eq", several=True, default=None)
     constraints: tuple[Range, ...] = eqx.field(default=(), converter=as_ranges)
-    eq_tolerance: Rate = nonnegative(1e-4, schedule=False)
+    eq_tolerance: Rate = nonnegative(DEFAULT_EQ_TOLERANCE, schedule=False)
     repair: Callable[..., Any] | None = _function_field("repair", default=None)
     batched: bool = flag(False)
     chunk_size: int | None = whole(None)
@@ -86,59 +108,50 @@ class Objective(Configured):
     def _constrained(self) -> bool:
         return self.ineq is not None or self.eq is not None or bool(self.constraints)
 
-    def _evaluate(
-        self, x: PyTree, space: AbstractSpace, key: PRNGKeyArray, generation: ArrayLike
-    ) -> tuple[Evaluation, Float[Array, " n"]]:
-        """The evaluations and violations of a batch of candidates."""
-        count = row_count(x)
+    @property
+    def _functions(self) -> tuple[Any, ...]:
+        """Those that get `args`."""
+        return self.fun, *_each(self.ineq), *_each(self.eq), *_each(self.repair)
 
-        def run(part: tuple[PyTree, PRNGKeyArray | None]) -> Measurement:
-            return self._measure(part[0], space, part[1], generation, many=True)
-
-        keys = random.split(key, count) if self.with_key else None
-        found = constant(_in_chunks(run, (x, keys), self.chunk_size or count))
-        violation = total_violation(found.ineq, found.eq, jnp.asarray(self.eq_tolerance))
-        return Evaluation(found.fun, x=found.x, aux=found.aux), violation
-
-    def _measure(
-        self, x: PyTree, space: AbstractSpace, key: Any, generation: ArrayLike, *, many: bool
-    ) -> Measurement:
-        """Evaluate one candidate or, with `many`, a batch."""
-        if many and not self.batched:
-            return jax.vmap(lambda x, key: self._call(x, space, key, generation, ()))(x, key)
-        if self.batched and not many:
-            x, key = jax.tree.map(lambda leaf: leaf[None], (x, key))
-            return take(self._call(x, space, key, generation, (1,)), 0)
-        return self._call(x, space, key, generation, (row_count(x),) if many else ())
-
-    def _call(
-        self, x: PyTree, space: AbstractSpace, key: Any, generation: Any, batch: tuple[int, ...]
-    ) -> Measurement:
-        changed = None
+    def _measure(self, x: PyTree, space: AbstractSpace, key: Any, generation: Any) -> Measurement:
+        """Evaluate one candidate or, if the functions are `batched`, a batch."""
+        batch, order, changed = (row_count(x),) if self.batched else (), order_of(x), None
         if self.repair is not None:
-            repaired = _like(x, "repair", self._apply("repair", x))
-            x = changed = space.decode(space.encode(repaired))
+            repaired = _like(x, "repair", self._apply("repair", self.repair, x))
+            x = changed = space._valid(space.decode(space.encode(repaired)))
+
+        def ranges(x: PyTree) -> list[tuple[Array, Array]]:
+            def one(x: PyTree) -> list[tuple[Array, Array]]:
+                return [each(in_order(x, order)) for each in self.constraints]
+
+            with explained("constraints"):
+                return jax.vmap(one)(x) if batch and self.constraints else one(x)
+
         extras = {"key": key} if self.with_key else {}
         extras |= {"generation": generation} if self.with_generation else {}
-        returned = self._apply("fun", x, **extras)
+        rows = ranges(x)
+        call = functools.partial(self._apply, "fun", self.fun, x, **extras)
+        pairs = zip(self.constraints, rows, strict=True)
+        returned, called = _where_kept(call, [k for each, row in pairs for k in each.kept(row[0])])
         found = returned if isinstance(returned, Evaluation) else Evaluation(returned)
         if found.x is not None:
-            x = changed = _like(x, "fun, as the x of its Evaluation,", found.x)
+            x = changed = in_order(_like(x, "fun, as the x of its Evaluation,", found.x), order)
+            rows = ranges(x)
 
-        rows = [(self._rows("ineq", x, batch), self._rows("eq", x, batch))]
-        with explained("constraints"):
-            rows += [(jax.vmap(each) if batch else each)(x) for each in self.constraints]
-        ineq, eq = (jnp.concatenate(part, axis=-1) for part in zip(*rows, strict=True))
-        return Measurement(_as_value(found.fun, batch), ineq, eq, changed, found.aux)
+        value = _as_value(found.fun, batch)
+        value = value if called is None else jnp.where(called, value, jnp.nan)
+        ineq = joined([*self._rows("ineq", x, batch), *(row[0] for row in rows)], batch)
+        eq = joined([*self._rows("eq", x, batch), *(row[1] for row in rows)], batch)
+        return Measurement(value, ineq, eq, changed, found.aux, called)
 
-    def _apply(self, name: str, x: PyTree, **extras: Any) -> Any:
-        """Call the user's function `name`."""
+    def _apply(self, name: str, function: Callable[..., Any], x: PyTree, **extras: Any) -> Any:
+        """Call one of the user's functions."""
         try:
             with explained(name):
-                return getattr(self, name)(x, *self.args, **extras)
+                return function(x, *self.args.written, **extras)
         except TypeError as error:
             if re.search("(positional|keyword|keyword-only) argument", str(error)):
-                data = [f"args[{index}]" for index in range(len(self.args))]
+                data = [f"args[{index}]" for index in range(len(self.args.values))]
                 call = ", ".join(["x", *data, *(f"{extra}=..." for extra in extras)])
                 error.add_note(
                     f"jaxga calls {name}({call}). x holds all the variables. The tuple args goes "
@@ -146,19 +159,31 @@ class Objective(Configured):
                 )
             raise
 
-    def _rows(self, name: str, x: PyTree, batch: tuple[int, ...]) -> Float[Array, "... rows"]:
-        """The constraint function `name` as one vector a candidate."""
-        if getattr(self, name) is None:
-            return jnp.zeros((*batch, 0))
-        returned = self._apply(name, x)
-        numbers = filter(eqx.is_array_like, jax.tree.leaves(returned))
-        if returned is None or any(jnp.result_type(leaf) == jnp.bool_ for leaf in numbers):
-            raise TypeError(
-                f"{name} returned {'None' if returned is None else 'booleans'}. Return numbers "
-                f"that are {'at most ' if name == 'ineq' else ''}0 where the constraint holds."
+    def _rows(self, name: str, x: PyTree, batch: tuple[int, ...]) -> list[Array]:
+        """Each function of the constraints `name` as one vector a candidate."""
+        holds = f"{'at most ' if name == 'ineq' else ''}0"
+        flatten = functools.partial(as_vector, name, holds=holds)
+        rows = []
+        for function in _each(getattr(self, name)):
+            returned = self._apply(name, function, x)
+            rows.append(
+                jax.vmap(flatten)(returned)
+                if batch and jax.tree.leaves(returned)
+                else flatten(returned)
             )
-        flatten = functools.partial(as_vector, name)
-        return (jax.vmap(flatten) if batch else flatten)(returned)
+        return rows
+
+
+def _where_kept(call: Callable[[], Any], kept: list[Array]) -> tuple[Any, Array | None]:
+    """`call()`, sparing its black boxes the points that break a `keep_feasible` constraint."""
+    if not kept:
+        return call(), None
+    trace, feasible = Trace.of(call, ()), functools.reduce(jnp.logical_and, kept)
+    if trace.calls_host and not feasible.ndim:
+        return trace.only_if(feasible)([]), feasible
+    if trace.calls_host:
+        warn("constraints: keep_feasible has no effect with batched=True. Give that to blackbox.")
+    return trace([]), None
 
 
 def _like(x: PyTree, name: str, changed: PyTree) -> PyTree:
@@ -173,35 +198,23 @@ def _like(x: PyTree, name: str, changed: PyTree) -> PyTree:
     )
 
 
-def _as_value(returned: Any, batch: tuple[int, ...]) -> Float[Array, "..."]:
+def _as_value(returned: Any, batch: tuple[int, ...]) -> Array:
     """A scalar for each candidate or, for several objectives, a vector."""
     parts = returned if isinstance(returned, list | tuple) else [returned]
     real = [eqx.is_array_like(part) and not jnp.iscomplexobj(part) for part in parts]
     if not real or not all(real):
         raise TypeError(
-            f"fun returned {eqx.tree_pformat(returned)}. Return a real number; to hand back more, "
-            "return jaxga.Evaluation(value, aux=...)."
+            f"fun returned {eqx.tree_pformat(returned)}. Return one real number; to hand back "
+            "more, return jaxga.Evaluation(value, aux=...)."
         )
     if any(jnp.shape(part)[: len(batch)] != batch for part in parts):
         raise ValueError(
             f"fun returned shape {jnp.shape(parts[0])} for {batch[0]} candidates. With "
             "batched=True, return one value per candidate."
         )
-    columns = [jnp.asarray(part, float).reshape(*batch, -1) for part in parts]
+    columns = [as_real(part).reshape(*batch, -1) for part in parts]
     values = jnp.concatenate(columns, axis=-1)
     return values[..., 0] if values.shape[-1] == 1 else values
-
-
-def _in_chunks(function: Callable[[PyTree], PyTree], batch: PyTree, size: int) -> PyTree:
-    """Apply a batched function to at most `size` rows at a time, and to no row twice."""
-    chunks, left_over = divmod(row_count(batch), size)
-    if row_count(batch) <= size:
-        return function(batch)
-    whole_chunks = split_axis(take(batch, slice(chunks * size)), chunks)
-    parts = [merge_axes(jax.lax.map(function, whole_chunks))]
-    if left_over:
-        parts.append(function(take(batch, slice(chunks * size, None))))
-    return concatenate(parts)
 
 
 @contextlib.contextmanager
@@ -209,12 +222,28 @@ def explained(name: str) -> Iterator[None]:
     """Turn JAX's complaints about untraceable code into advice."""
     try:
         yield
-    except (*UNTRACEABLE, TypeError) as error:
+    except (*UNTRACEABLE, TypeError, ValueError, KeyError) as error:
+        files = [frame.filename for frame in traceback.extract_tb(error.__traceback__)]
+        if re.search(r"pandas\b|'(Series|DataFrame)'", " ".join([str(error), *files])):
+            raise TypeError(
+                f"{name} computes with a pandas Series or DataFrame, which JAX cannot trace. Take "
+                "its numbers, as in jnp.asarray(table['column'].to_numpy()), or wrap the function "
+                "in jaxga.blackbox."
+            ) from error
         if not isinstance(error, UNTRACEABLE) and "immutable" not in str(error):
             raise
+        if re.search(r"(__array__|__index__)\(\).* shape (u?int|bool)", str(error)):
+            cause = (
+                "it uses whole numbers that have no values while the run is being compiled. To "
+                "index a NumPy array or a list by them, convert it first: jnp.asarray(table)[x]"
+            )
+        else:
+            cause = (
+                "it uses NumPy, `math`, an `if`, a mask or an assignment on its arguments, which "
+                "have no values while the run is being compiled"
+            )
         raise TypeError(
-            f"{name} cannot be traced by JAX: it uses NumPy, `math`, an `if` or an assignment on "
-            "its arguments, which have no values while the run is being compiled. Write it with "
-            "jax.numpy, or wrap the function in jaxga.blackbox. Numbers in args have no values "
-            "either: bind one that sets a size or a branch with functools.partial."
+            f"{name} cannot be traced by JAX: {cause}. Write it with jax.numpy, or wrap the "
+            "function in jaxga.blackbox. Numbers in args have no values either: bind one that "
+            "sets a size or a branch with functools.partial."
         ) from error

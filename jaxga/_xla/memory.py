@@ -1,8 +1,11 @@
 """Refusing sizes that cannot fit, before anything is allocated."""
 
+import contextlib
+import functools
 import math
 import numbers
 import os
+import pathlib
 from typing import Any
 
 import jax
@@ -28,9 +31,28 @@ def _device_memory() -> int:
     statistics = jax.local_devices()[0].memory_stats() or {}
     if "bytes_limit" in statistics:
         return statistics["bytes_limit"]
-    if hasattr(os, "sysconf"):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return _FALLBACK_LIMIT
+    if not hasattr(os, "sysconf"):
+        return _FALLBACK_LIMIT
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min([physical, *container_limits(pathlib.Path("/"))])
+
+
+@functools.cache
+def container_limits(root: pathlib.Path) -> tuple[int, ...]:
+    """The memory limits of this process's control groups and of those above, in either version."""
+    limits, groups = [], [pathlib.PurePath()]
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                own = pathlib.PurePath(path.lstrip("/"))
+                groups += [own, *own.parents]
+    for group in groups:
+        for name in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            # A group with no limit says "max".
+            with contextlib.suppress(OSError, ValueError):
+                limits.append(int((root / "sys/fs/cgroup" / name).read_text()))
+    return tuple(limits)
 
 
 def tree_bytes(tree: PyTree) -> int:

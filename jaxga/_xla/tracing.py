@@ -2,19 +2,16 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.backend import register_backend_cache
+from jax.tree_util import Partial
 from jaxtyping import Array, Bool, PyTree
-
-_Callable = TypeVar("_Callable", bound=Callable[..., Any])
-
-# A program is kept alive by the functions it was traced from, and fresh lambdas never match.
-_PROGRAMS_KEPT = 48
 
 
 class Identity:
@@ -40,10 +37,12 @@ class Identity:
         return getattr(self.value, "__name__", repr(self.value))
 
 
-class _Function(eqx.Module):
-    """A plain callable as a pytree with no leaves."""
+class Function(eqx.Module):
+    """A plain callable as a pytree with no leaves. A program reads it afresh at every call."""
 
     function: Identity = eqx.field(static=True)
+    # What a closure of ours was made from, which identifies it better than its address does.
+    source: Any = eqx.field(static=True, default=None)
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         return self.function.value(*args, **keywords)
@@ -53,16 +52,22 @@ class _Function(eqx.Module):
 
 
 def as_pytree(function: Any) -> Any:
-    """Wrap a plain callable so that it passes through `jit`; leave anything else as it is."""
+    """Wrap a plain callable, or the one in a `Partial`; leave anything else as it is."""
+    if isinstance(function, Partial) and not is_ours(function.func):
+        return Partial(_call, as_pytree(function.func), *function.args, **function.keywords)
     if callable(function) and jax.tree_util.all_leaves([function]):
-        return _Function(Identity(function))
+        return Function(Identity(function))
     return function
 
 
-def as_args(args: Any) -> tuple[Any, ...]:
-    """The user's `args` as a tuple, with Python ints as arrays so that `compiled` traces them."""
-    args = args if type(args) is tuple else (args,)
-    return jax.tree.map(lambda leaf: np.asarray(leaf) if type(leaf) is int else leaf, args)
+def _call(function: Function, /, *args: Any, **keywords: Any) -> Any:
+    return function(*args, **keywords)
+
+
+def is_ours(code: Any) -> bool:
+    """Whether a function or a class belongs to this library."""
+    defined = inspect.isfunction(code) or inspect.isclass(code)
+    return defined and str(code.__module__).startswith("jaxga.")
 
 
 def is_traced(tree: PyTree) -> bool:
@@ -76,49 +81,48 @@ def under_jit() -> bool:
 
 
 def is_data(leaf: Any) -> bool:
-    """Whether `compiled` traces a leaf: it does arrays of numbers, and floats."""
+    """Whether a program traces a leaf: it does arrays of numbers, and floats."""
     if isinstance(leaf, np.ndarray | np.generic):
         return leaf.dtype.kind not in "OSUTMm"
     return eqx.is_array(leaf) or isinstance(leaf, float | jax.ShapeDtypeStruct)
 
 
-def _cache_key(leaf: Any) -> Any:
+class Outline(NamedTuple):
+    """A tree without its data, as a cache key. `fixed` has None where a datum was."""
+
+    structure: Any
+    fixed: tuple[tuple[type, Any] | Identity | None, ...]
+
+    @classmethod
+    def of(cls, tree: PyTree, keep: Callable[[Any], bool] = is_data) -> tuple[Self, list[Any]]:
+        """The outline, and the data."""
+        leaves, structure = jax.tree.flatten(tree)
+        fixed = tuple(None if keep(leaf) else _as_key(leaf) for leaf in leaves)
+        data = [leaf for leaf, key in zip(leaves, fixed, strict=True) if key is None]
+        return cls(structure, fixed), data
+
+    def fill(self, data: Iterable[Any]) -> PyTree:
+        """The tree again, with this data."""
+        data = iter(data)
+        return self.structure.unflatten(
+            next(data) if key is None else key.value if isinstance(key, Identity) else key[1]
+            for key in self.fixed
+        )
+
+
+def _as_key(leaf: Any) -> tuple[type, Any] | Identity:
     return (type(leaf), leaf) if isinstance(leaf, int | str) else Identity(leaf)
 
 
-@functools.lru_cache(maxsize=_PROGRAMS_KEPT)
-def _program(function: Callable[..., Any], structure: Any, keys: tuple[Any, ...]) -> Any:
-    fixed = [key.value if isinstance(key, Identity) else key and key[1] for key in keys]
+def cache(size: int) -> Callable[[Callable[..., Any]], Any]:
+    """Keep the last `size` results, until `jax.clear_caches()`."""
 
-    def run(data: list[Any]) -> Any:
-        leaves = [a if b is None else b for a, b in zip(fixed, data, strict=True)]
-        return function(*jax.tree.unflatten(structure, leaves))
+    def decorate(function: Callable[..., Any]) -> Any:
+        cached = functools.lru_cache(size)(function)
+        register_backend_cache(cached, f"jaxga {function.__name__}")
+        return cached
 
-    run.__name__ = function.__name__
-    return jax.jit(run)
-
-
-def program_for(function: Callable[..., Any], *args: Any) -> tuple[Any, list[Any]]:
-    """The jitted function that serves a `compiled` one for `args`, and the argument it takes."""
-    leaves, structure = jax.tree.flatten(args)
-    data = [leaf if is_data(leaf) else None for leaf in leaves]
-    pairs = zip(leaves, data, strict=True)
-    keys = tuple(_cache_key(leaf) if datum is None else None for leaf, datum in pairs)
-    # A kept function may close over a tracer, which JAX's leak checker would report.
-    make = _program.__wrapped__ if jax.check_tracer_leaks.value else _program
-    return make(cast(Any, function).__wrapped__, structure, keys), data
-
-
-def compiled(function: _Callable) -> _Callable:
-    """Like `jax.jit`, but arrays and floats are traced, all else is static, and the cache is
-    bounded. Arguments are positional."""
-
-    @functools.wraps(function)
-    def call(*args: Any) -> Any:
-        program, data = program_for(call, *args)
-        return program(data)
-
-    return cast(_Callable, call)
+    return decorate
 
 
 def constant(tree: PyTree) -> PyTree:

@@ -3,6 +3,7 @@
 import abc
 from typing import Any, NamedTuple, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,11 +13,14 @@ from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, row_count
 from jaxga._problem.objective import Objective
+from jaxga._problem.reading import Reading
 from jaxga._xla import random
 from jaxga._xla.fusion import once
 from jaxga._xla.memory import WORKING_COPIES, check_memory, member_bytes, read_memory_limit
+from jaxga._xla.order import in_order
+from jaxga._xla.programs import compiled
 from jaxga._xla.settings import Configured, as_count, check_count
-from jaxga._xla.tracing import choose, compiled
+from jaxga._xla.tracing import choose, is_ours
 from jaxga.algorithms._evaluator import Evaluator, evaluated
 from jaxga.algorithms._state import Budget, Proposal, Search, State
 from jaxga.algorithms._x0 import read_x0
@@ -89,7 +93,9 @@ class AbstractAlgorithm(Configured):
         space = as_space(space)
         given, budget = read_x0(x0, space), read_budget(generations, max_evals)
         limit = read_memory_limit(memory_limit)
-        return _init(self, random.key_data(key), space, given, budget, bool(maximize), limit)
+        return _in_order(
+            *_init(self, random.key_data(key), space, given, budget, bool(maximize), limit)
+        )
 
     def ask(self, state: State) -> tuple[PyTree, State]:
         """The next candidates to evaluate, decoded, and the state that awaits their values."""
@@ -97,7 +103,7 @@ class AbstractAlgorithm(Configured):
             raise TypeError(
                 f"state is a {type(state).__name__}. Pass the state that tell returned."
             )
-        return _ask(self, state)
+        return _in_order(*_ask(self, state))
 
     def tell(
         self,
@@ -126,8 +132,10 @@ class AbstractAlgorithm(Configured):
         if isinstance(values, list | tuple) and any(value is None for value in values):
             raise TypeError("values holds None. Pass NaN for an evaluation that failed.")
         violation = None if violation is None else jnp.asarray(violation, float)
-        objective = objective if self._refines else None
-        return _tell(self, state, jnp.asarray(values, float), violation, x, aux, objective)
+        reading: Any = objective if self._refines else None
+        if isinstance(reading, Objective):
+            reading = Reading.of(reading, state.space._template(), state.space)
+        return _tell(self, state, jnp.asarray(values, float), violation, x, aux, reading)
 
     def prepare(self, space: AbstractSpace) -> Self:
         """This algorithm with what depends on `space` filled in; raises if it cannot serve it."""
@@ -225,13 +233,15 @@ def _init(
     zero = jnp.zeros((), int)
     state = State(space, jnp.int32(0), zero, zero, key, budget, None, maximize)
     genomes = algorithm.populate(state._keys()[0], Context(space))
+    _check_genomes(algorithm, "populate", genomes, sizes.first, space)
     if given is not None:
         genomes = jax.tree.map(
             lambda rows, first: jnp.concatenate([first.astype(rows.dtype), rows[len(first) :]]),
             genomes,
             space.encode(given),
         )
-    return space.decode(genomes), state._replace(_pending=Proposal(genomes, None))
+    genomes = _inside(algorithm, genomes, space)
+    return space.decode(genomes), state._replace(_pending=Proposal(genomes))
 
 
 @compiled
@@ -239,7 +249,13 @@ def _ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
     pending = state._pending
     if pending is None:
         algorithm = algorithm.prepare(state.space)
-        pending = algorithm.propose(state._keys()[0], state._told(state._search), state._context())
+        genomes, plan = algorithm.propose(
+            state._keys()[0], state._told(state._search), state._context()
+        )
+        _check_genomes(
+            algorithm, "propose", genomes, algorithm.sizes(state.space).batch, state.space
+        )
+        pending = Proposal(_inside(algorithm, genomes, state.space), plan)
     return state.space.decode(pending.genomes), state._replace(_pending=pending)
 
 
@@ -251,7 +267,7 @@ def _tell(
     violation: Array | None,
     x: PyTree,
     aux: PyTree,
-    objective: Objective | None,
+    objective: Reading | None,
 ) -> State:
     assert state._pending is not None
     algorithm, context = algorithm.prepare(state.space), state._context()
@@ -260,10 +276,10 @@ def _tell(
     count = row_count(state._pending.genomes)
     children = evaluated(genomes, count, state._signed(values), violation, aux, generation)
     champion = _best(children, state._champion)
-    nfev, njev = once(state.nfev + count), state.njev
+    nfev, njev = once(_counted(state.nfev, count, state.njev)), state.njev
 
     if state._search is None:
-        search = algorithm.begin(key, children, Context(state.space))
+        search = Search(*algorithm.begin(key, children, Context(state.space)))
     else:
         if algorithm._refines:
             evaluator = Evaluator.of(state, objective, objective_key, generation)
@@ -271,7 +287,9 @@ def _tell(
             children, effort = algorithm._improve(children, evaluator, allowance, context)
             champion = choose(effort.best.better_than(champion), effort.best, champion)
             nfev, njev = nfev + effort.nfev, njev + effort.njev
-        search = algorithm.accept(key, state._search, state._pending.plan, children, context)
+        search = Search(
+            *algorithm.accept(key, state._search, state._pending.plan, children, context)
+        )
     return state._replace(
         generation=generation,
         nfev=nfev,
@@ -280,6 +298,40 @@ def _tell(
         _search=search,
         _champion=algorithm._crown(search, champion),
     )
+
+
+def _in_order(x: PyTree, state: State) -> tuple[PyTree, State]:
+    return x if eqx.is_array(x) else in_order(x, state.space._template().order), state
+
+
+def _counted(nfev: Array, count: int, njev: Array) -> Array:
+    """`nfev + count`, stopping short of where it, or its sum with `njev`, would wrap around."""
+    return nfev + jnp.minimum(count, np.iinfo(nfev.dtype).max - nfev - njev)
+
+
+def _is_built_in(algorithm: AbstractAlgorithm) -> bool:
+    def is_algorithm(node: Any) -> bool:
+        return isinstance(node, AbstractAlgorithm) and node is not algorithm
+
+    inner = filter(is_algorithm, jax.tree.leaves(algorithm, is_leaf=is_algorithm))
+    return is_ours(type(algorithm)) and all(map(_is_built_in, inner))
+
+
+def _inside(algorithm: AbstractAlgorithm, genomes: Genomes, space: AbstractSpace) -> Genomes:
+    """Valid genomes. Those of our algorithms are already, unless the space has its own rules."""
+    valid = _is_built_in(algorithm) and not space._has_own_repair()
+    return genomes if valid else space.repair(genomes)
+
+
+def _check_genomes(
+    algorithm: AbstractAlgorithm, method: str, genomes: Genomes, count: int, space: AbstractSpace
+) -> None:
+    expected = jax.tree.map(lambda genes: (count, *genes.shape), space._genome_shape())
+    if (found := jax.tree.map(jnp.shape, genomes)) != expected:
+        raise ValueError(
+            f"algorithm: {type(algorithm).__name__}.{method} gave genomes of shape {found}. Return "
+            f"shape {expected}, with as many rows as its sizes says."
+        )
 
 
 def _best(children: Population, champion: Population | None) -> Population:

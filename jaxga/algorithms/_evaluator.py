@@ -10,12 +10,12 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import Genomes, Population, row_count
-from jaxga._problem import host
-from jaxga._problem.objective import Objective
+from jaxga._problem.objective import Measurement
+from jaxga._problem.reading import Reading
 from jaxga._xla.tracing import choose, constant
 from jaxga.algorithms._state import State
 from jaxga.refine import AbstractRefiner
-from jaxga.refine._task import Vector
+from jaxga.refine._task import Measured, Vector
 from jaxga.spaces import AbstractSpace, Mixed
 from jaxga.spaces._integrality import PartlyInteger
 
@@ -49,28 +49,29 @@ def evaluated(
 class Evaluator(eqx.Module):
     """The objective as it stands in one generation of one run."""
 
-    objective: Objective
+    objective: Reading
     space: AbstractSpace
     key: PRNGKeyArray
     generation: Int[Array, ""]
     sign: int = eqx.field(static=True)
 
     @classmethod
-    def of(cls, state: State, objective: Objective | None, key: Array, generation: Array) -> Self:
-        if not isinstance(objective, Objective):
+    def of(cls, state: State, objective: Reading | None, key: Array, generation: Array) -> Self:
+        if not isinstance(objective, Reading):
             raise TypeError(
                 f"objective is {objective!r}, but Memetic needs the function itself to refine. "
                 "Call tell(state, values, objective=jaxga.Objective(fun))."
             )
         return cls(objective, state.space, key, generation, -1 if state._maximize else 1)
 
-    def evaluate(self, genomes: Genomes) -> Population:
-        """Evaluate a batch of genomes."""
+    def evaluate(self, genomes: Genomes) -> tuple[Population, Any]:
+        """Evaluate a batch of genomes; and how many calls of the objective that took."""
         x = self.space.decode(genomes)
-        found, violation = self.objective._evaluate(x, self.space, self.key, self.generation)
+        found, violation = self.objective.evaluate(x, self.key, self.generation)
         genomes = genomes if found.x is None else self.space.encode(found.x)
-        costs = self.sign * jnp.asarray(found.fun)
-        return evaluated(genomes, row_count(genomes), costs, violation, found.aux, self.generation)
+        count, costs = row_count(genomes), self.sign * found.fun
+        members = evaluated(genomes, count, costs, violation, found.aux, self.generation)
+        return members, jnp.asarray(count - found.skipped, int)
 
     def refine(
         self, refiner: AbstractRefiner, members: Population, allowance: ArrayLike
@@ -83,30 +84,34 @@ class Evaluator(eqx.Module):
         def solve(genome: Genomes) -> tuple[Genomes, Array, Array]:
             start, lower, upper, rebuild = _real_part(self.space, self.space.decode(genome))
 
-            def measure(vector: Array) -> tuple[Array, Array, Array]:
-                found = self.objective._measure(
-                    rebuild(vector), self.space, self.key, self.generation, many=False
-                )
-                return self.sign * found.fun, found.ineq, found.eq
+            def measured(vector: Array) -> Measurement:
+                x = self.space._valid(rebuild(vector))
+                found = self.objective.measure(x, self.key, self.generation)
+                return found._replace(fun=self.sign * found.fun)
 
+            measure = Measured(measured, self.objective.chunk_size)
             limit = jnp.minimum(jnp.asarray(allowance) - 1, 2**31 - 1).astype(jnp.int32)
             tolerance = jnp.asarray(self.objective.eq_tolerance)
             refined = refiner.solve(measure, start, lower, upper, limit, eq_tolerance=tolerance)
-            return self.space.encode(rebuild(refined.x)), refined.nfev, refined.njev
+            return (
+                self.space.encode(self.space._valid(rebuild(refined.x))),
+                refined.nfev,
+                refined.njev,
+            )
 
         if members.size == 1:
             # Unbatched, the solver's branches stay branches.
             solved = jax.tree.map(lambda leaf: leaf[None], solve(members.take(0).genomes))
-        elif host.calls_host(self.evaluate, members.genomes):
+        elif self.objective.calls_host:
             # A vmap would go on calling a black box for the members that have finished.
             solved = jax.lax.map(solve, members.genomes)
         else:
             solved = jax.vmap(solve)(members.genomes)
         genomes, nfev, njev = constant(solved)
         # Encoding may round the point, and the solver keeps no `aux`: evaluate what is stored.
-        refined = self.evaluate(genomes)
+        refined, calls = self.evaluate(genomes)
         refined = choose(refined.better_than(members), refined, members)
-        return refined, nfev.sum(dtype=int) + members.size, njev.sum(dtype=int)
+        return refined, nfev.sum(dtype=int) + calls, njev.sum(dtype=int)
 
 
 def has_real_part(space: AbstractSpace) -> bool:

@@ -12,7 +12,6 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, merge_axes, split_axis
-from jaxga._problem import host
 from jaxga._xla import random
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_data
@@ -147,7 +146,7 @@ class Islands(AbstractAlgorithm):
 
         common = evaluator, allowance // self.count, context
         # A vmap would go on calling a black box for the islands that have finished.
-        in_turn = host.calls_host(evaluator.evaluate, children.genomes)
+        in_turn = evaluator.objective.calls_host
         children, (nfev, njev, best) = self._map(
             improve, evaluator.key, common, self._divide(children), in_turn=in_turn
         )

@@ -10,6 +10,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
 
 from jaxga._individuals.population import Genomes, Population
 from jaxga._xla import random
+from jaxga._xla.order import in_order, order_of
+from jaxga.algorithms._history import History
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
@@ -57,6 +59,39 @@ class Budget(NamedTuple):
     max_evals: Int[Array, ""]
 
 
+class Recipe(eqx.Module):
+    """What the library's choices for a run rest on, so that they are the same when it is resumed.
+
+    Attributes:
+        max_evals: The budget for which it chose the algorithm, if it did.
+        format: The checkpoint format whose defaults fill the slots that were left out.
+    """
+
+    max_evals: int | None = eqx.field(static=True, default=None)
+    format: int = eqx.field(static=True, default=2)
+
+
+class Digest(NamedTuple):
+    """What a problem was: its traced part, and its black boxes before and after a run."""
+
+    traced: Any
+    before: Any
+    after: Any
+
+    def is_unsure_of(self, present: "Digest") -> Any:
+        """Whether the black boxes may have changed since."""
+        return (self.before != present.before) & (self.after != present.before)
+
+
+class Log(NamedTuple):
+    """What `minimize` leaves in a state, so that a resumed run continues it."""
+
+    history: History
+    memories: tuple[PyTree, ...]
+    recipe: Recipe
+    digest: Digest
+
+
 class State(eqx.Module):
     """All that a run needs to go on, as a plain pytree of arrays.
 
@@ -78,8 +113,7 @@ class State(eqx.Module):
     # These two are None until the first population has been told.
     _search: Search | None = None
     _champion: Population | None = None
-    # The driver's history and stop rules, so that a resumed run continues them.
-    _record: PyTree = None
+    _log: Log | None = None
 
     @property
     def best(self) -> Candidates:
@@ -103,10 +137,16 @@ class State(eqx.Module):
 
     def _candidates(self, members: Population) -> Candidates:
         costs = members.cost if members.objectives is None else members.objectives
-        x = _over_runs(type(self.space).decode, jnp.ndim(self.generation))(
-            self.space, members.genomes
+        orders = []
+
+        def decode(space: AbstractSpace, genomes: Genomes) -> PyTree:
+            orders.append(order_of(x := space.decode(genomes)))
+            return x
+
+        x = _over_runs(decode, jnp.ndim(self.generation))(self.space, members.genomes)
+        return Candidates(
+            in_order(x, orders[0]), self._signed(costs), members.violation, members.aux
         )
-        return Candidates(x, self._signed(costs), members.violation, members.aux)
 
     def _signed(self, values: Array) -> Array:
         """Costs from the user's values, or the reverse."""

@@ -1,5 +1,7 @@
 """Reading the members that the user gives for the first population."""
 
+import contextlib
+import reprlib
 from typing import Any
 
 import jax
@@ -8,7 +10,7 @@ from jaxtyping import PyTree
 
 from jaxga._xla.tracing import is_traced
 from jaxga.spaces import AbstractSpace
-from jaxga.spaces._box import array_module
+from jaxga.spaces._box import array_module, is_real
 
 
 def read_x0(x0: Any, space: AbstractSpace) -> PyTree:
@@ -16,30 +18,54 @@ def read_x0(x0: Any, space: AbstractSpace) -> PyTree:
     if x0 is None:
         return None
     structure: Any
-    templates, structure = jax.tree.flatten(space._candidate_shape())
+    templates, structure = jax.tree.flatten(space._template().shapes)
     shapes = [template.shape for template in templates]
-    expected = jax.tree.unflatten(structure, shapes)
+    paths = [
+        jax.tree_util.keystr(path)
+        for path, _ in jax.tree.leaves_with_path(space._template().shapes)
+    ]
     try:
-        leaves = [array_module(leaf).asarray(leaf) for leaf in _leaves(x0, structure)]
-        if any(leaf.dtype.kind not in "biuf" for leaf in leaves):
-            raise TypeError
-    except (TypeError, ValueError):
-        raise ValueError(f"x0 is {x0!r}. Pass numbers with the shape {expected}.") from None
-
-    found = [leaf.shape for leaf in leaves]
-    if found == shapes:
-        leaves = [leaf[None] for leaf in leaves]
-    elif not found[0] or found != [(found[0][0], *shape) for shape in shapes]:
+        parts = _leaves(x0, structure)
+    except ValueError as error:
         raise ValueError(
-            f"x0 has shape {jax.tree.unflatten(structure, found)}, but a candidate has shape "
-            f"{expected}. Pass one candidate, or several along a leading axis."
-        )
+            f"x0 is not laid out as a candidate, whose arrays are at {', '.join(paths[:6])}"
+            f"{', ...' * (len(paths) > 6)}: {str(error)[:200]}"
+        ) from None
+    leaves = list(map(_numbers, paths, parts, shapes))
+
+    one = leaves[0].ndim <= len(shapes[0])
+    batch_shape = () if one else leaves[0].shape[:1]
+    for path, leaf, shape in zip(paths, leaves, shapes, strict=True):
+        if leaf.shape != batch_shape + shape:
+            raise ValueError(
+                f"x0{path} has shape {leaf.shape}, but a candidate has shape {shape}. Pass one "
+                "candidate, or several along a leading axis of every array."
+            )
+        if not is_traced(leaf) and np.isnan(leaf).any():
+            raise ValueError(f"x0{path} holds NaN. Pass points of the space.")
+    leaves = [leaf[None] if one else leaf for leaf in leaves]
     batch = jax.tree.unflatten(structure, leaves)
-    if not is_traced(batch) and any(np.isnan(leaf).any() for leaf in leaves):
-        raise ValueError(f"x0 holds NaN: {x0!r}. Pass points of the space.")
     if not is_traced((batch, space)) and not space.contains(batch):
-        raise ValueError(f"x0 lies outside the space: {x0!r}. Move it inside, or widen the bounds.")
+        inside = space.decode(space.encode(batch))
+        moved = [
+            np.abs(np.subtract(a, b, dtype=float)).max()
+            for a, b in zip(leaves, jax.tree.leaves(inside), strict=True)
+        ]
+        index = int(np.argmax(moved))
+        shown = np.array2string(np.asarray(parts[index]), threshold=20)
+        raise ValueError(
+            f"x0{paths[index]} lies outside the space: {shown}. Move it inside, or widen the "
+            "bounds."
+        )
     return batch
+
+
+def _numbers(path: str, part: Any, shape: tuple[int, ...]) -> Any:
+    with contextlib.suppress(TypeError, ValueError):
+        array = array_module(part).asarray(part)
+        if is_real(array.dtype):
+            return array
+    raise ValueError(f"x0{path} is {reprlib.repr(part)}. Pass numbers with the shape {shape}.")
 
 
 def _leaves(x0: Any, structure: Any) -> list[Any]:

@@ -5,6 +5,7 @@ import glob
 import json
 import os
 import pathlib
+import stat
 import time
 import uuid
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 _FORMAT = "jaxga checkpoint"
-_VERSION = 1
+_VERSION = 2
 # A half-written file that has not grown for this long has no writer any more.
 _ABANDONED_SECONDS = 600
 
@@ -32,9 +33,14 @@ def read_archive(path: pathlib.Path) -> tuple[Header, Arrays]:
     with path.open("rb") as file:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                # NumPy stops reading at an array's end, which may come before the checksum.
+                if archive.zip is None or archive.zip.testzip() is not None:
+                    raise ValueError("A checksum differs.")
                 arrays = {name: archive[name] for name in archive.files}
             header = json.loads(arrays.pop("header").item())
             name, version = header["format"], header["version"]
+            if header.get("arrays", len(arrays)) != len(arrays):
+                raise ValueError("The list of arrays is damaged.")
         except MemoryError:
             raise
         # Damage shows as whatever the zip, array or JSON reader trips over first.
@@ -42,8 +48,8 @@ def read_archive(path: pathlib.Path) -> tuple[Header, Arrays]:
             raise refusal(path, "is truncated, damaged or not a checkpoint") from error
     if name != _FORMAT:
         raise refusal(path, "is not a checkpoint")
-    if version != _VERSION:
-        reason = f"has format {version}, and this release reads format {_VERSION}"
+    if version not in range(1, _VERSION + 1):
+        reason = f"has format {version}, and this release reads formats up to {_VERSION}"
         raise refusal(path, reason, "Upgrade jaxga")
     return header, arrays
 
@@ -54,16 +60,37 @@ def write_archive(path: pathlib.Path, header: Header, arrays: Arrays) -> None:
     _clear_leftovers(path)
     # Each writer needs its own file: processes that run one script often pass the same path.
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    text = json.dumps({"format": _FORMAT, "version": _VERSION} | header)
+    text = json.dumps({"format": _FORMAT, "version": _VERSION, "arrays": len(arrays)} | header)
     contents: dict[str, Any] = {"header": np.array(text.encode()), **arrays}
     try:
         with partial.open("wb") as file:
+            with contextlib.suppress(FileNotFoundError):
+                _copy_access(path.stat(), partial)
             np.savez(file, **contents)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+        _sync_folder(path.parent)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _copy_access(old: os.stat_result, partial: pathlib.Path) -> None:
+    # Not every user, system and disk allows these.
+    with contextlib.suppress(OSError, AttributeError):
+        os.chown(partial, -1, old.st_gid)
+    with contextlib.suppress(OSError):
+        partial.chmod(stat.S_IMODE(old.st_mode))
+
+
+def _sync_folder(folder: pathlib.Path) -> None:
+    """Make the new name outlast a power cut, where folders can be synced."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _clear_leftovers(path: pathlib.Path) -> None:

@@ -12,7 +12,8 @@ from jaxtyping import Array, Bool, Int, PyTree
 from jaxga._xla.fusion import by_platform, once
 from jaxga._xla.memory import tree_bytes
 from jaxga._xla.packing import Packing
-from jaxga._xla.tracing import any_in_batch, choose, compiled, opaque, own_flag
+from jaxga._xla.programs import compiled
+from jaxga._xla.tracing import any_in_batch, choose, opaque, own_flag
 from jaxga.algorithms._history import History
 from jaxga.algorithms._memetic import refining_only_if, until_refinement
 from jaxga.driver._engine import Carry, Run, breed, read_status

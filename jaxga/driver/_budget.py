@@ -9,6 +9,7 @@ from jaxga.algorithms._state import Budget
 from jaxga.spaces import AbstractSpace
 
 _LEAST_DEFAULT_GENERATIONS = 100
+_MOST_SKIPPED = 10
 
 
 def default_max_evals(space: AbstractSpace) -> int:
@@ -17,7 +18,12 @@ def default_max_evals(space: AbstractSpace) -> int:
 
 
 def plan_budget(
-    generations: Any, max_evals: Any, sizes: Sizes, space: AbstractSpace, *, polished: bool
+    generations: Any,
+    max_evals: Any,
+    sizes: Sizes,
+    space: AbstractSpace,
+    polished: bool,
+    skips: bool,
 ) -> tuple[Budget, Any, int]:
     """The budget, the evaluations kept back for polishing, and the most generations that fit."""
     given = max_evals is not None
@@ -35,4 +41,8 @@ def plan_budget(
     reserve = min(total // 10, 100 * (space.genes + 10), total - sizes.first) if polished else 0
     reserve = max(reserve, 0)
     most = min(int(budget.generations), (total - reserve - sizes.first) // sizes.batch)
+    if skips:
+        # Skipped candidates cost no evaluation, so something else must end a run that skips all.
+        most = min(int(budget.generations), _MOST_SKIPPED * most)
+        budget = read_budget(most, max_evals)
     return budget, np.asarray(reserve, budget.max_evals.dtype), most

@@ -1,8 +1,8 @@
-"""A run as named arrays, and back. The names are format 1, which docs/long-runs.md lists."""
+"""A run as named arrays, and back. docs/long-runs.md lists the names."""
 
 import os
 import pathlib
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,16 +11,19 @@ from jax.experimental import multihost_utils
 from jaxtyping import Array, PyTree
 
 from jaxga._individuals.population import Population
+from jaxga._problem.digest import digest_method, python_digest
+from jaxga._xla.host import settle
+from jaxga._xla.programs import compiled, hosts_in
 from jaxga._xla.random import is_key, without_keys
-from jaxga._xla.tracing import compiled
 from jaxga.algorithms import State
 from jaxga.algorithms._history import History
-from jaxga.algorithms._state import Search
+from jaxga.algorithms._state import Digest, Log, Recipe, Search
 from jaxga.driver import _engine
 from jaxga.driver._archive import Arrays, Header, read_archive, refusal, write_archive
 from jaxga.driver._description import describe, first_difference
-from jaxga.driver._plan import Plan, Record
+from jaxga.driver._plan import Plan
 from jaxga.driver._processes import is_shared, to_host
+from jaxga.driver._resume import is_current
 from jaxga.spaces import AbstractSpace
 
 _SAME_CALL = "Pass the arguments of that run"
@@ -39,9 +42,10 @@ class Checkpoint:
             self._header, self._arrays = read_archive(self.path)
 
     @property
-    def chosen_for(self) -> int | None:
-        """The budget for which the library chose the stored run's algorithm, if it did."""
-        return None if self._header is None else self._header.get("chosen_for")
+    def recipe(self) -> Recipe | None:
+        """What the library's choices for the stored run rested on."""
+        header = self._header
+        return header and Recipe(header.get("chosen_for"), header.get("defaults", 1))  # type: ignore[return-value]
 
     def write(self, plan: Plan, carry: _engine.Carry, history: History) -> None:
         """Replace the file by this moment of the run."""
@@ -50,7 +54,12 @@ class Checkpoint:
         parts["space"] = _landmarks(state.space, state._told(state._champion).genomes)
         arrays = to_host({name: without_keys(leaf) for name, leaf in _named(parts).items()})
         if not is_shared(state) or jax.process_index() == 0:
-            write_archive(self.path, _header(plan), arrays)
+            digest = plan.digest._replace(after=python_digest(plan.run.objective))
+            problem = {
+                "method": digest_method(plan.run.objective),
+                "digest": list(map(int, digest)),
+            }
+            write_archive(self.path, _header(plan) | {"problem": problem}, arrays)
         if is_shared(state):
             # Else another process could go on to read the file before it is replaced.
             multihost_utils.sync_global_devices("checkpoint")
@@ -62,7 +71,7 @@ class Checkpoint:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             return None
         self._check_header(self._header, _header(plan))
-        carry, entry = jax.eval_shape(
+        carry, entry, _ = jax.eval_shape(
             lambda: _engine.start(plan.run, key, plan.space, plan.given, plan.maximize)
         )
         generation = self._fill("generation", carry.state.generation)
@@ -85,9 +94,24 @@ class Checkpoint:
             _budget=plan.run.budget,
             _search=Search(parts["population"], parts["memory"]),
             _champion=parts["best"],
-            _record=Record(parts["history"], self._rules(plan, carry.memories), None, None),
         )
+        log = Log(parts["history"], self._rules(plan, carry.memories), plan.recipe, plan.digest)
         self._arrays = {}
+        return self._check_problem(plan, state, log.history)._replace(_log=log)
+
+    def _check_problem(self, plan: Plan, state: State, history: History) -> State:
+        """Where the digests cannot tell, as with format 1, the best point is evaluated again."""
+        problem = cast(Header, self._header).get("problem", {})
+        comparable = problem.get("method") == digest_method(plan.run.objective)
+        stored = Digest(*map(np.uint32, problem["digest"])) if comparable else None
+        current = stored is None or stored.traced == plan.digest.traced
+        if current and (stored is None or stored.is_unsure_of(plan.digest)):
+            current, state = is_current(plan.run, state, history)
+            settle(hosts_in(plan.run), current)
+        if not current:
+            reason = "comes from another problem: fun, args, their data or the constraints differ"
+            fix = "Pass those of that run; to start from its best point, see space/best in the file"
+            raise refusal(self.path, reason, fix)
         return state
 
     def _check_header(self, stored: Header, present: Header) -> None:
@@ -136,6 +160,9 @@ class Checkpoint:
         if array.dtype.kind == "V" and array.dtype.itemsize == plain.dtype.itemsize:
             # NumPy stores a type that it does not know, such as bfloat16, as bytes.
             array = array.view(plain.dtype)
+        if (array.dtype, plain.dtype) == (np.int32, np.int64):
+            # In format 1, whole variables and what was computed from them were always 32-bit.
+            array = array.astype(np.int64)
         if (array.shape, array.dtype) != (plain.shape, plain.dtype):
             there, here = (f"{each.dtype}{list(each.shape)}" for each in (array, plain))
             raise self._misfit(f"{name} is {there} there and {here} here")
@@ -159,7 +186,8 @@ def _header(plan: Plan) -> Header:
         "maximize": plan.maximize,
         "space": describe(plan.space, "space"),
         "algorithm": describe(plan.run.algorithm, "algorithm"),
-        "chosen_for": None if plan.chosen_for is None else int(plan.chosen_for),
+        "chosen_for": plan.recipe.max_evals,
+        "defaults": plan.recipe.format,
         "rules": [describe(rule, "rule")["rule"] for rule in plan.run.rules],
     }
 

@@ -13,6 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
+from jaxga._xla.traces import Traced
+from jaxga._xla.tracing import Function
+
 Description = dict[str, Any]
 
 
@@ -27,7 +30,7 @@ def describe(value: Any, name: str) -> Description:
         label, parts = "parts " + ", ".join(sorted(map(str, value))), value
     elif isinstance(value, list | tuple):
         label, parts = f"{len(value)} parts", dict(enumerate(value))
-    elif isinstance(value, eqx.Module) and not type(value).__name__.startswith("_"):
+    elif _is_public(value):
         fields = [field.name for field in dataclasses.fields(value)]
         label = type(value).__name__
         parts = {field: getattr(value, field) for field in fields if not field.startswith("_")}
@@ -37,6 +40,11 @@ def describe(value: Any, name: str) -> Description:
     for part, content in parts.items():
         described |= describe(content, f"{name}.{part}")
     return described
+
+
+def _is_public(value: Any) -> bool:
+    plain = isinstance(value, Function | Traced) or type(value).__name__.startswith("_")
+    return isinstance(value, eqx.Module) and not plain
 
 
 def first_difference(stored: Description, present: Description) -> str | None:

@@ -1,16 +1,20 @@
 """The compiled parts of a run: its start, a generation, and its finish."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, PyTree
 
-from jaxga._problem.objective import Objective
+from jaxga._individuals.population import row_count
+from jaxga._problem.objective import Measurement
+from jaxga._problem.reading import Reading
 from jaxga._xla import random
-from jaxga._xla.tracing import compiled, constant, opaque
+from jaxga._xla.order import order_of
+from jaxga._xla.programs import compiled
+from jaxga._xla.tracing import constant, opaque
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator
 from jaxga.algorithms._history import History
@@ -30,7 +34,7 @@ class Run(NamedTuple):
     """What stays the same throughout a run."""
 
     algorithm: AbstractAlgorithm
-    objective: Objective
+    objective: Reading
     rules: tuple[AbstractRule, ...]
     refiner: AbstractRefiner | None
     statistics: Callable[[State], PyTree] | None
@@ -52,13 +56,19 @@ class Carry(NamedTuple):
 @compiled
 def start(
     run: Run, key: Array, space: AbstractSpace, given: PyTree, maximize: bool
-) -> tuple[Carry, History]:
-    """Evaluate the first population."""
+) -> tuple[Carry, History, Array | None]:
+    """Evaluate the first population. Also how far it reaches from the equality that it is nearest
+    to, if there is one that nothing else enforces."""
     run, key, space, given = opaque((run, key, space, given))
     x, state = run.algorithm.init(
         key, space, x0=given, maximize=maximize, memory_limit=run.memory_limit
     )
-    return _take_up(run, _tell(run, x, state), None)
+    state, found = evaluate_and_tell(run, x, state)
+    reach = jnp.abs(found.eq).max(axis=0)
+    free = reach.size and found.x is None and not space._has_own_repair()
+    sampled = given is None or row_count(given) < row_count(x)
+    least = reach.min(where=reach > 0, initial=jnp.inf) if free and sampled else None
+    return *_take_up(run, state, None), least
 
 
 @compiled
@@ -97,22 +107,23 @@ def _outline(tree: PyTree) -> tuple[object, list[object]]:
 
 def breed(run: Run, state: State) -> State:
     """One generation: ask, evaluate and tell."""
-    return _tell(run, *run.algorithm.ask(state))
+    return evaluate_and_tell(run, *run.algorithm.ask(state))[0]
 
 
-def _tell(run: Run, x: PyTree, state: State) -> State:
-    found, violation = run.objective._evaluate(
-        x, state.space, state._keys()[1], state._coming_generation()
-    )
+def evaluate_and_tell(run: Run, x: PyTree, state: State) -> tuple[State, Measurement]:
+    """The state once the candidates `x` that it awaits have been evaluated."""
+    found, violation = run.objective.evaluate(x, state._keys()[1], state._coming_generation())
     if jnp.ndim(found.fun) > 1 and not run.vector:
         raise ValueError(
             f"fun returned shape {jnp.shape(found.fun)[1:]} for one candidate. Return a scalar; "
             "for several objectives, use jaxga.pareto."
         )
     told = run.algorithm.tell(
-        state, found.fun, violation, x=found.x, aux=found.aux, objective=run.objective
+        state, found.fun, violation, x=found.x, aux=found.aux, objective=cast(Any, run.objective)
     )
-    return constant(told)
+    if found.called is not None:
+        told = told._replace(nfev=told.nfev - found.skipped)
+    return constant(told), found
 
 
 def read_status(run: Run, state: State, memories: tuple[PyTree, ...]) -> Int[Array, ""]:
@@ -182,5 +193,6 @@ def finish(run: Run, carry: Carry) -> Result:
             nfev,
             njev,
             state,
+            order_of(found.x),
         )
     )

@@ -1,28 +1,24 @@
 """`pareto`: a run with several objectives."""
 
 import dataclasses
-import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxga._xla.tracing import compiled, is_traced
+from jaxga._xla.programs import compiled
+from jaxga._xla.tracing import is_traced
 from jaxga.algorithms import Candidates, State
-from jaxga.driver._minimize import minimize, solve, with_arguments_of
+from jaxga.driver._request import Request, takes
 from jaxga.driver._result import Result
-from jaxga.driver._rules import read_rules
+from jaxga.driver._solve import solve
 from jaxga.operators._pareto.ranking import front_ranks
-from jaxga.presets._pareto import check_several, several_objectives
-from jaxga.spaces import as_space
-from jaxga.spaces._integrality import with_integrality
-from jaxga.stop import Stall, Target
+from jaxga.presets._pareto import check_several
 
 
-@with_arguments_of(minimize)
-def pareto(**arguments: Any) -> Result:
+@takes(Request)
+def pareto(request: Request) -> Result:
     """Find the best trade-offs among several objectives, all minimised: the Pareto front.
 
     The arguments are those of `minimize`, but `fun` returns a vector; negate an objective to
@@ -43,46 +39,13 @@ def pareto(**arguments: Any) -> Result:
         >>> result.fun.shape[1], bool(abs(result.x - 1).max() < 1.05)
         (2, True)
     """
-    return with_front(solve(**for_several_objectives(arguments)), trim=True)
-
-
-def for_several_objectives(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `minimize`, checked and completed for a run with several objectives."""
-    algorithm, polish = arguments["algorithm"], arguments["polish"]
-    if polish or getattr(algorithm, "_refines", False):
-        raise ValueError(
-            f"{'polish' if polish else 'algorithm: Memetic'} refines one objective, but pareto has "
-            "several. Leave it out; to refine one point of the front, minimize one objective "
-            "from it with the others as constraints."
-        )
-    for rule in read_rules(arguments.get("stop")):
-        if isinstance(rule, Target | Stall):
-            raise ValueError(
-                f"stop: {type(rule).__name__} follows one best value, but pareto has several "
-                "objectives. Set a budget, or pass a function of state.population.fun."
-            )
-    if algorithm is None:
-        if arguments["space"] is None:
-            resume = arguments.get("resume")
-            source = resume if isinstance(resume, State) else arguments["fun"]
-            space = as_space(getattr(source, "space", None))
-        else:
-            # Stored, because reading uses up an iterator of bounds.
-            arguments = arguments | {"space": (space := as_space(arguments["space"]))}
-        if space.kind == "real":
-            space = with_integrality(space, arguments["integrality"])
-        algorithm = _default(space.kind == "real")
-    return arguments | {"algorithm": algorithm, "polish": False, "vector": True}
-
-
-# The same object each time lets the driver recall what it prepared.
-_default = functools.cache(several_objectives)
+    return with_front(solve(request, maximize=False, several=True), trim=True)
 
 
 def with_front(result: Result, *, trim: bool = False) -> Result:
     """`result` of one run, with the front in place of one best point."""
     check_several(result.state.members)
-    front, count = _front(result.state._replace(_record=None))
+    front, count = _front(result.state._replace(_log=None))
     if trim and not is_traced(count):
         front = _first_rows(front, int(count))
     return dataclasses.replace(result, **vars(front))

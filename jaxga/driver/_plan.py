@@ -1,172 +1,150 @@
-"""Reading the arguments of `minimize`, and putting a run together."""
+"""Reading a request, once, into all that a run needs."""
 
-import functools
-from collections.abc import Callable
+import dataclasses
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import PyTree
 
-from jaxga import presets
 from jaxga._individuals.population import row_count
 from jaxga._problem.blackbox import check_black_boxes
+from jaxga._problem.digest import python_digest, traced_digest
 from jaxga._problem.objective import Objective
+from jaxga._problem.overflow import check_integers
+from jaxga._problem.precision import check_data
+from jaxga._problem.reading import Reading
+from jaxga._xla import random
 from jaxga._xla.memory import read_memory_limit
-from jaxga._xla.settings import as_count, check_count
-from jaxga._xla.tracing import Identity, as_pytree, is_traced
-from jaxga.algorithms import AbstractAlgorithm, State
-from jaxga.algorithms._base import Sizes, check_algorithm
+from jaxga._xla.programs import read
+from jaxga._xla.tracing import as_pytree, is_traced
+from jaxga.algorithms import State
 from jaxga.algorithms._evaluator import check_refinable, has_real_part
-from jaxga.algorithms._history import History
 from jaxga.algorithms._memetic import check_refiner
-from jaxga.algorithms._noisy import Noisy
+from jaxga.algorithms._state import Digest, Recipe
 from jaxga.algorithms._x0 import read_x0
-from jaxga.driver._budget import default_max_evals, plan_budget
-from jaxga.driver._engine import Run
+from jaxga.driver import _engine
+from jaxga.driver._block import block
+from jaxga.driver._budget import plan_budget
+from jaxga.driver._description import describe
+from jaxga.driver._recipe import assemble, choose_recipe
+from jaxga.driver._request import Request
+from jaxga.driver._resume import is_current, restart
+from jaxga.driver._rules import read_rules
 from jaxga.problems import Problem
 from jaxga.refine import AbstractRefiner, Auto
 from jaxga.spaces import AbstractSpace, as_space
 from jaxga.spaces._integrality import with_integrality
-from jaxga.stop import AbstractRule
-
-
-class Record(NamedTuple):
-    """What the driver leaves in a state, so that a resumed run continues it."""
-
-    history: History
-    memories: tuple[PyTree, ...]
-    # The library's choice depends on the budget, which a resumed run changes.
-    chosen: AbstractAlgorithm | None
-    chosen_for: Any
+from jaxga.stop import Stall, Target, Time
 
 
 class Plan(NamedTuple):
-    """All that a run needs but its key."""
+    """All that a run needs but its key. The user's functions in it have been read."""
 
-    run: Run
+    run: _engine.Run
     space: AbstractSpace
     given: PyTree
     maximize: bool
-    # The most that the budget allows.
+    # The most that the budget allows, and whether the user left the budget to the library.
     generations: int
-    # If the library chose the algorithm: that algorithm, and the `max_evals` it was chosen for.
-    chosen: AbstractAlgorithm | None
-    chosen_for: Any
+    open_ended: bool
+    recipe: Recipe
+    digest: Digest
 
 
 def make_plan(
-    *,
-    fun: Any,
-    space: Any,
-    algorithm: Any,
-    ineq: Any,
-    eq: Any,
-    integrality: Any,
-    generations: Any,
-    max_evals: Any,
-    rules: tuple[AbstractRule, ...],
-    polish: Any,
-    x0: Any,
-    resume: Any,
-    statistics: Any,
-    memory_limit: Any,
-    maximize: bool = False,
-    vector: bool = False,
-    chosen_for: Any = None,
-    **evaluation: Any,
+    request: Request, *, maximize: bool, several: bool | None, stored: Recipe | None = None
 ) -> Plan:
-    """Check the arguments, and fill in what was left to the library."""
-    if isinstance(fun, Problem):
-        space = fun.space if space is None else space
-        fun, ineq, eq = fun.fun, _only("ineq", ineq, fun.ineq), _only("eq", eq, fun.eq)
-    objective = Objective(fun, ineq=ineq, eq=eq, **evaluation)
-    check_black_boxes((fun, ineq, eq, objective.repair), objective.args, objective.batched)
-    if integrality is not None and space is not None:
-        space = with_integrality(space, integrality)
-    space = _read_space(space, resume, maximize)
-    given = read_x0(x0, space)
-    record: Record | None = None if resume is None else resume._record
-    if statistics is not None and not callable(statistics):
-        raise TypeError(f"statistics is {statistics!r}. Pass a function of the state.")
+    """Check the arguments, read the problem, and fill in what was left to the library.
 
-    chosen = None
-    if algorithm is not None:
-        chosen_for = None
-    elif record is not None and record.chosen is not None:
-        algorithm = chosen = record.chosen
-        chosen_for = record.chosen_for
-    else:
-        planned = default_max_evals(space) if max_evals is None else as_count(max_evals)
-        check_count("max_evals", planned, 1)
-        chosen_for = np.int32(min(chosen_for or planned, np.iinfo(np.int32).max))
-        algorithm = chosen = _remembered(_default, space, int(chosen_for), objective._constrained)
-    check_algorithm("algorithm", algorithm)
-    algorithm, sizes = _remembered(_prepared, space, algorithm, objective.with_key and not vector)
-    refiner = _read_polish(polish, chosen is not None and not objective.with_key, space)
+    Args:
+        several: Whether there are several objectives; None to see what `fun` returns.
+        stored: The recipe of the checkpoint that the run continues.
+    """
+    objective, space = _read_problem(request, maximize)
+    template, resume = space._template(), request.resume
+    given = read_x0(request.x0, space)
+    reading = Reading.of(objective, template, space)
+    # A batched function is traced below, once the sizes of its batches are known.
+    if not objective.batched:
+        reading = reading.traced(template, 1)
+    if several is None:
+        several = _returns_several(reading, space, request)
+    rules = tuple(rule for rule in read_rules(request.stop) if not isinstance(rule, Time))
+    if several:
+        _check_several(request, rules, maximize)
+    if request.statistics is not None and not callable(request.statistics):
+        raise TypeError(f"statistics is {request.statistics!r}. Pass a function of the state.")
+
+    memory_limit = read_memory_limit(request.memory_limit)
+    recipe = stored or choose_recipe(request, space)
+    flags = objective._constrained, objective.with_key, several
+    algorithm, sizes = assemble(request.algorithm, recipe, space, *flags)
+    by_default = request.algorithm is None and not objective.with_key and not several
+    refiner = _read_polish(request.polish, by_default, space)
     if given is not None and resume is None:
         sizes = sizes._replace(first=max(sizes.first, row_count(given)))
-    budget, reserve, most_generations = plan_budget(
-        generations, max_evals, sizes, space, polished=refiner is not None
+    skips = not objective.batched and reading.returns.called is not None
+    budget, reserve, generations = plan_budget(
+        request.generations, request.max_evals, sizes, space, refiner is not None, skips
     )
-    run = Run(
-        algorithm,
-        objective,
-        rules,
-        refiner,
-        as_pytree(statistics),
-        budget,
-        reserve,
-        read_memory_limit(memory_limit),
-        vector,
+    statistics = as_pytree(request.statistics)
+    run = _engine.Run(
+        algorithm, reading, rules, refiner, statistics, budget, reserve, memory_limit, several
     )
-    return Plan(run, space, given, maximize, most_generations, chosen, chosen_for)
+    continues = resume is not None or request.checkpoint is not None
+    run, *_ = read((run, space, given, maximize, continues), _rehearse)
+
+    check_data(run.objective.trace, reading.data, objective)
+    check_integers(run.objective.trace, space, reading.data)
+    python = python_digest(run.objective)
+    digest = Digest(traced_digest(run.objective), python, python)
+    run = run._replace(objective=jax.tree.map(_placed, run.objective))
+    open_ended = request.generations is None and request.max_evals is None
+    return Plan(run, space, given, maximize, generations, open_ended, recipe, digest)
 
 
-def _default(space: AbstractSpace, max_evals: int, constrained: bool) -> AbstractAlgorithm:
-    return presets.default(space, max_evals=max_evals, constrained=constrained)
+def _placed(leaf: Any) -> Any:
+    """Large data goes to the device once, and not for every block."""
+    return jax.device_put(leaf.view()) if type(leaf) is np.ndarray and leaf.size > 1024 else leaf
 
 
-def _prepared(
-    space: AbstractSpace, algorithm: AbstractAlgorithm, noisy: bool
-) -> tuple[AbstractAlgorithm, Sizes]:
-    wrap = noisy and not isinstance(algorithm, Noisy)
-    algorithm = (Noisy(algorithm) if wrap else algorithm).prepare(space)
-    return algorithm, algorithm.sizes(space)
+def _rehearse(
+    run: _engine.Run, space: AbstractSpace, given: PyTree, maximize: bool, continues: bool
+) -> None:
+    """Make every kind of call that the run can make of the user's functions."""
+    carry, _, _ = _engine.start(run, random.key_data(0), space, given, maximize)
+    block(run, carry, carry.state.generation, np.int32(1))
+    _engine.finish(run, carry)
+    if continues:
+        restart(run, is_current(run, carry.state, None)[1])
 
 
-def _remembered(build: Callable[..., Any], space: AbstractSpace, *arguments: Any) -> Any:
-    """`build(space, *arguments)`, kept for next time: it can take longer than a short run."""
-    leaves, structure = jax.tree.flatten(space)
-    if is_traced(arguments) or not all(isinstance(leaf, np.ndarray) for leaf in leaves):
-        return build(space, *arguments)
-    contents = tuple((leaf.dtype, leaf.shape, hash(leaf.tobytes())) for leaf in leaves)
-    others = tuple(each if isinstance(each, int) else Identity(each) for each in arguments)
-    slot = _slot(build, structure, contents, others, jax.dtypes.canonicalize_dtype(float))
-    built = slot[0] if slot else build(space, *arguments)
-    if not slot and not is_traced(built):
-        slot.append(built)
-    return built
-
-
-@functools.lru_cache(maxsize=16)
-def _slot(*key: Any) -> list[Any]:
-    return []
+def _read_problem(request: Request, maximize: bool) -> tuple[Objective, AbstractSpace]:
+    fun, space, ineq, eq = request.fun, request.space, request.ineq, request.eq
+    if isinstance(fun, Problem):
+        space = fun.space if space is None else space
+        ineq, eq, fun = _only("ineq", ineq, fun.ineq), _only("eq", eq, fun.eq), fun.fun
+    settings = {field.name: getattr(request, field.name) for field in dataclasses.fields(Objective)}
+    settings.update(fun=fun, ineq=ineq, eq=eq)
+    objective = Objective(**settings)
+    check_black_boxes(objective._functions, objective.args, objective.batched)
+    if request.resume is None or space is not None:
+        space = with_integrality(as_space(space), request.integrality)
+    return objective, space if request.resume is None else _resumed(space, request.resume, maximize)
 
 
 def _only(name: str, given: Any, brought: Any) -> Any:
-    if given is not None and brought is not None:
+    if given not in (None, [], ()) and brought is not None:
         raise ValueError(
             f"{name} is given, but the problem brings its own. Leave it out, or pass problem.fun "
             "and problem.space with all the constraints."
         )
-    return brought if given is None else given
+    return given if brought is None else brought
 
 
-def _read_space(space: Any, resume: Any, maximize: bool) -> AbstractSpace:
-    if resume is None:
-        return as_space(space)
+def _resumed(space: AbstractSpace | None, resume: Any, maximize: bool) -> AbstractSpace:
+    """The space of a run that goes on from `resume`."""
     if not isinstance(resume, State) or resume._search is None or resume._pending is not None:
         raise TypeError(
             f"resume is a {type(resume).__name__} that cannot be continued. Pass result.state, "
@@ -177,14 +155,46 @@ def _read_space(space: Any, resume: Any, maximize: bool) -> AbstractSpace:
     if resume._maximize != maximize:
         call = "maximize" if resume._maximize else "minimize"
         raise ValueError(f"resume is a state of {call}. Continue it with {call}.")
-    if space is not None and not is_traced((space, resume.space)):
-        given, stored = jax.device_get((as_space(space), resume.space))
-        if not is_traced(given) and not eqx.tree_equal(given, stored):
+    if space is None or is_traced((space, resume.space)):
+        return resume.space
+    if _contents(space) != _contents(resume.space):
+        raise ValueError(
+            "resume comes from another space. Leave space out, or start a new run with "
+            "x0=result.population.x."
+        )
+    return space
+
+
+def _contents(space: AbstractSpace) -> tuple[Any, ...]:
+    """What tells spaces apart, which the order of their dicts does not."""
+    leaves = [np.asarray(leaf, jax.typeof(leaf).dtype).tolist() for leaf in jax.tree.leaves(space)]
+    return describe(space, "space").keys(), space._template().shapes, leaves
+
+
+def _returns_several(reading: Reading, space: AbstractSpace, request: Request) -> bool:
+    if reading.batched:
+        # With no algorithm given, the function must take any number of candidates anyway.
+        prepared = request.algorithm and assemble(request.algorithm, Recipe(), space, *[False] * 3)
+        count = prepared[1].first if prepared else 2
+        reading = reading.traced(space._template(), min(count, reading.chunk_size or count))
+    return reading.returns.fun.ndim > reading.batched
+
+
+def _check_several(request: Request, rules: tuple[Any, ...], maximize: bool) -> None:
+    if maximize:
+        raise ValueError("maximize is True, but fun has several objectives. Negate them.")
+    if request.polish or getattr(request.algorithm, "_refines", False):
+        raise ValueError(
+            f"{'polish' if request.polish else 'algorithm: Memetic'} refines one objective, but "
+            "pareto has several. Leave it out; to refine one point of the front, minimize one "
+            "objective from it with the others as constraints."
+        )
+    for rule in rules:
+        if isinstance(rule, Target | Stall):
             raise ValueError(
-                "resume comes from another space. Leave space out, or start a new run with "
-                "x0=result.population.x."
+                f"stop: {type(rule).__name__} follows one best value, but pareto has several "
+                "objectives. Set a budget, or pass a function of state.population.fun."
             )
-    return resume.space
 
 
 def _read_polish(polish: Any, by_default: bool, space: AbstractSpace) -> AbstractRefiner | None:
@@ -193,7 +203,10 @@ def _read_polish(polish: Any, by_default: bool, space: AbstractSpace) -> Abstrac
     if isinstance(polish, bool | np.bool_):
         if not polish:
             return None
-        polish = Auto()
+        polish = _AUTO
     check_refiner("polish", polish)
     check_refinable("polish", space)
     return polish
+
+
+_AUTO = Auto()

@@ -1,9 +1,8 @@
 """Many independent runs of one problem."""
 
 import contextlib
+import dataclasses
 import math
-import os
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,31 +11,30 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, PyTree
+from jaxtyping import Array
 
 from jaxga._individuals.population import concatenate, take
-from jaxga._problem.host import calls_host
-from jaxga._problem.objective import Objective
+from jaxga._problem.precision import warn
 from jaxga._xla import random
+from jaxga._xla.host import settle
 from jaxga._xla.memory import WORKING_COPIES, check_memory, member_bytes, tree_bytes
+from jaxga._xla.programs import compiled, hosts_in
 from jaxga._xla.settings import as_count, check_count
-from jaxga._xla.tracing import compiled, is_traced
-from jaxga.algorithms import AbstractAlgorithm, State
+from jaxga._xla.tracing import constant, is_traced, under_jit
+from jaxga.algorithms import State
 from jaxga.algorithms._placement import as_line, on_each_island
 from jaxga.driver import _engine
 from jaxga.driver._block import block_length
 from jaxga.driver._checkpoint import read_path
 from jaxga.driver._loop import padded
-from jaxga.driver._minimize import execute, solve
-from jaxga.driver._pareto import for_several_objectives, with_front
+from jaxga.driver._pareto import with_front
 from jaxga.driver._plan import Plan, make_plan
 from jaxga.driver._processes import is_shared
 from jaxga.driver._progress import new_bar
+from jaxga.driver._request import Request, takes
 from jaxga.driver._result import Result
+from jaxga.driver._solve import check_equalities, execute, solve
 from jaxga.driver._watch import Watch
-from jaxga.problems import Problem
-from jaxga.refine import AbstractRefiner
-from jaxga.spaces import AbstractSpace
 from jaxga.stop._status import Status
 
 # A batch leaves the rest of the memory to the objective and to the finished runs.
@@ -45,39 +43,16 @@ _MEMORY_SHARE = 0.25
 _CPU_GENES = 2**18
 
 
-def replicate(
-    fun: Callable[..., Any] | Problem,
-    space: Any = None,
-    *,
-    key: random.KeyLike,
-    runs: int,
-    maximize: bool = False,
-    batch_size: int | None = None,
-    mesh: Mesh | None = None,
-    args: Any = (),
-    algorithm: AbstractAlgorithm | None = None,
-    ineq: Callable[..., Any] | None = None,
-    eq: Callable[..., Any] | None = None,
-    constraints: Any = (),
-    eq_tolerance: float = 1e-4,
-    integrality: Any = None,
-    repair: Callable[..., Any] | None = None,
-    generations: int | None = None,
-    max_evals: int | None = None,
-    stop: Any = (),
-    polish: bool | AbstractRefiner | None = None,
-    x0: PyTree = None,
-    resume: State | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: bool = False,
-    callback: Callable[[State], Any] | None = None,
-    batched: bool = False,
-    chunk_size: int | None = None,
-    with_key: bool = False,
-    with_generation: bool = False,
-    statistics: Callable[[State], PyTree] | None = None,
-    memory_limit: float | None = None,
-) -> Result:
+@dataclasses.dataclass(kw_only=True)
+class _Study(Request):
+    runs: int
+    maximize: bool = False
+    batch_size: int | None = None
+    mesh: Mesh | None = None
+
+
+@takes(_Study)
+def replicate(study: _Study) -> Result:
     """Make independent runs, vectorised in one program. The result has a leading axis of runs.
 
     Run `i` is the run of the key `jax.random.split(key, runs)[i]`. A black box, a `callback`, a
@@ -102,63 +77,41 @@ def replicate(
         >>> runs.x.shape, runs.history.best.shape
         ((8, 2), (8, 31))
     """
-    return _replicate(**locals())
-
-
-def _replicate(
-    *,
-    key: Any,
-    runs: Any,
-    batch_size: Any,
-    mesh: Any,
-    stop: Any,
-    resume: Any,
-    checkpoint: Any,
-    progress: Any,
-    callback: Any,
-    **arguments: Any,
-) -> Result:
-    runs, batch_size = as_count(runs), as_count(batch_size)
+    runs, batch_size, mesh = as_count(study.runs), as_count(study.batch_size), study.mesh
     check_count("runs", runs, 1)
     if batch_size is not None:
         check_count("batch_size", batch_size, 1)
     if mesh is not None and not isinstance(mesh, Mesh):
         raise TypeError(f"mesh is {mesh!r}. Pass a jax.sharding.Mesh, as from jax.make_mesh.")
-    if not isinstance(maximize := arguments["maximize"], bool | np.bool_):
-        raise TypeError(f"maximize is {maximize!r}. Pass True or False.")
-    arguments["maximize"] = bool(maximize)
-    watch, rules = Watch.read(stop, progress, callback, checkpoint)
-    keys = _split(key, runs)
-    first = _first_of(resume, runs)
-    plan = make_plan(**arguments, rules=rules, resume=first)
-    watch.refuse_trace((plan, keys, resume))
+    if not isinstance(study.maximize, bool | np.bool_):
+        raise TypeError(f"maximize is {study.maximize!r}. Pass True or False.")
+    watch, keys, resume = Watch.read(study), _split(study.key, runs), study.resume
+    one = dataclasses.replace(study, resume=_first_of(resume, runs), progress=False)
+    plan = make_plan(one, maximize=bool(study.maximize), several=None)
+    if traced := is_traced((plan, keys, resume)) or under_jit():
+        watch.refuse()
+        plan, resume = constant((plan, resume))
     # An iterator of bounds can be read only once.
-    arguments |= {"space": plan.space, "integrality": None}
-    count = plan.run.algorithm.sizes(plan.space).first
-    black_box, values = jax.eval_shape(lambda: _probe(plan.run.objective, plan.space, count))
-    if values.ndim > 1:
-        if maximize:
-            raise ValueError("maximize is True, but fun has several objectives. Negate them.")
-        arguments = for_several_objectives(arguments | {"stop": stop, "resume": first})
-        del arguments["stop"], arguments["resume"]
-        plan = make_plan(**arguments, rules=rules, resume=first)
+    one.space, one.integrality = plan.space, None
 
     def alone(index: int) -> Result:
-        path = None if checkpoint is None else read_path(checkpoint) / f"run-{index}.npz"
-        own = {"key": keys[index], "resume": take(resume, index), "checkpoint": path}
-        result = solve(**arguments, **own, stop=stop, progress=False, callback=callback)
-        if not is_traced(result) and result.status == Status.INTERRUPTED:
+        path = (
+            None if study.checkpoint is None else read_path(study.checkpoint) / f"run-{index}.npz"
+        )
+        own = dataclasses.replace(one, key=keys[index], resume=take(resume, index), checkpoint=path)
+        result = solve(own, maximize=plan.maximize, several=plan.run.vector, plan=plan)
+        if not traced and result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         return with_front(result) if plan.run.vector else result
 
-    needs_python = set(watch.names) - {"progress"} or black_box.size
+    needs_python = set(watch.names) - {"progress"} or plan.run.objective.calls_host
     if needs_python and mesh is not None:
         raise ValueError(
             "mesh is given, but with a black box, callback, checkpoint or stop.Time the runs go "
             "one after another. Leave it out; to spread a black box, give it map=."
         )
     if needs_python:
-        return _stack(_collect(alone, range(runs), progress))
+        return _stack(_collect(alone, range(runs), study.progress))
 
     size = _batch_size(plan, runs, batch_size, mesh)
     line = as_line(mesh)
@@ -167,14 +120,17 @@ def _replicate(
         # Filling up the last batch saves compiling a second program.
         rows = np.minimum(np.arange(start, start + size), runs - 1)
         inputs = (keys, resume) if size == runs else _rows((keys, resume), rows)
-        return _together(plan, line, *inputs)
+        result, reach = _together(plan, line, *inputs)
+        settle(hosts_in(plan.run), (result.fun, result.violation))
+        check_equalities(plan, None if start else reach)
+        return result
 
-    batches = _collect(batch, range(0, runs, size), progress)
+    batches = _collect(batch, range(0, runs, size), study.progress)
     return batches[0] if size == runs else _join(batches, min(runs, size * len(batches)))
 
 
 def _split(key: Any, runs: int) -> Array:
-    data = random.key_data(key)
+    data, key = random.key_data(key), random.as_typed(key)
     typed = key if random.is_key(key) else random.wrap(data)
     return jax.vmap(random.key_data)(jax.random.split(typed, runs))
 
@@ -190,25 +146,11 @@ def _first_of(resume: Any, runs: int) -> Any:
     return _rows(resume, np.int32(0))
 
 
-@compiled
-def _probe(objective: Objective, space: AbstractSpace, count: int) -> tuple[Array, Array]:
-    """For their shapes: an array that is empty unless the objective calls Python, and values."""
-
-    def evaluate(key: Array) -> Array:
-        found, _ = objective._evaluate(
-            space.decode(space.sample(key, count)), space, key, jnp.int32(0)
-        )
-        return jnp.asarray(found.fun)
-
-    key = jax.random.key(0)
-    return jnp.zeros(int(calls_host(evaluate, key))), evaluate(key)
-
-
 def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> int:
     """The runs of one batch on all devices together, such that the batches are equal."""
     devices, limit = 1 if mesh is None else mesh.size, plan.run.memory_limit
     sizes = plan.run.algorithm.sizes(plan.space)
-    _, entry = jax.eval_shape(
+    _, entry, _ = jax.eval_shape(
         lambda: _engine.start(plan.run, random.key_data(0), plan.space, plan.given, plan.maximize)
     )
     member = member_bytes(plan.space._genome_shape())
@@ -224,10 +166,10 @@ def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> i
 
 
 @compiled
-def _together(plan: Plan, mesh: Mesh | None, keys: Array, resume: State | None) -> Result:
-    def one(plan: Plan, key: Array, resume: State | None) -> Result:
-        result = execute(plan, key, resume and resume._replace(space=plan.space), Watch())
-        return with_front(result) if plan.run.vector else result
+def _together(plan: Plan, mesh: Mesh | None, keys: Array, resume: State | None) -> Any:
+    def one(plan: Plan, key: Array, resume: State | None) -> tuple[Result, Any]:
+        result, reach = execute(plan, key, resume, None)
+        return with_front(result) if plan.run.vector else result, reach
 
     return on_each_island(mesh, one, plan, keys, resume)
 
@@ -252,7 +194,7 @@ def _collect(make: Callable[[int], Result], starts: range, progress: bool) -> li
             except KeyboardInterrupt:
                 if not results or is_traced(results):
                     raise
-                warnings.warn(f"Interrupted after {first} of {starts.stop} runs.", stacklevel=4)
+                warn(f"Interrupted after {first} of {starts.stop} runs.")
                 break
             results.append(result)
             advance(min(starts.step, starts.stop - first))
@@ -271,7 +213,7 @@ def _stack(results: list[Result]) -> Result:
     length = max(len(result.history.best) for result in results)
     results = [
         eqx.tree_at(
-            lambda result: result.state._record.history,
+            lambda result: result.history,
             result,
             padded(result.history, length, module),
         )

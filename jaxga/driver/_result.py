@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from jaxga._xla.order import Order, in_order, leaves_in_order, order_of
 from jaxga._xla.tracing import is_traced
 from jaxga.algorithms import Candidates, State
 from jaxga.algorithms._history import History
@@ -38,6 +39,12 @@ class Result(eqx.Module):
     nfev: Int[Array, ""]
     njev: Int[Array, ""]
     state: State
+    _order: Order = eqx.field(static=True, default=())
+
+    def __getattribute__(self, name: str) -> Any:
+        # A result that has been through `jit` or `vmap` has had its dicts sorted.
+        value = super().__getattribute__(name)
+        return in_order(value, self._order) if name == "x" else value
 
     @property
     def success(self) -> Bool[Array, ""]:
@@ -55,7 +62,7 @@ class Result(eqx.Module):
     @property
     def history(self) -> History:
         """`best`, `mean`, `std`, `nfev` and more, by generation and before polishing."""
-        return self.state._record.history
+        return self.state._told(self.state._log).history
 
     @property
     def population(self) -> Candidates:
@@ -77,8 +84,10 @@ class Result(eqx.Module):
 
 def _brief(tree: PyTree) -> str:
     if not eqx.is_array(tree):
-        flat = jax.tree_util.tree_leaves_with_path(tree)
-        lines = [f"{jax.tree_util.keystr(path)} = {_brief(leaf)}" for path, leaf in flat]
+        named = jax.tree.map_with_path(
+            lambda path, leaf: f"{jax.tree_util.keystr(path)} = {_brief(leaf)}", tree
+        )
+        lines = leaves_in_order(in_order(named, order_of(tree)))
         return "\n".join(lines if len(lines) <= 12 else [*lines[:10], "..."])
     if tree.ndim == 0:
         return str(np.asarray(tree))

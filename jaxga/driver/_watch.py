@@ -9,17 +9,17 @@ from typing import Any, Self
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 
-from jaxga._xla.tracing import is_traced, under_jit
+from jaxga._xla.tracing import is_traced
 from jaxga.algorithms import State
 from jaxga.algorithms._history import History
 from jaxga.driver._block import LONGEST_BLOCK
 from jaxga.driver._engine import Carry, Run
 from jaxga.driver._processes import deferred_interrupt, is_shared, largest
 from jaxga.driver._progress import Progress
+from jaxga.driver._request import Request
 from jaxga.driver._rules import read_rules
-from jaxga.stop import AbstractRule, Time
+from jaxga.stop import Time
 from jaxga.stop._status import Status
 
 # How long a block should take, so that Ctrl-C is answered promptly.
@@ -47,31 +47,32 @@ class Watch:
     length: np.int32 = dataclasses.field(default=np.int32(1), init=False)
 
     @classmethod
-    def read(
-        cls, stop: Any, progress: Any, callback: Any, checkpoint: Any
-    ) -> tuple[Self, tuple[AbstractRule, ...]]:
-        """The watch for these arguments, and the stop rules that are left to be compiled."""
+    def read(cls, request: Request) -> Self:
+        """The watch of a run that begins now."""
+        progress, callback = request.progress, request.callback
         if not isinstance(progress, bool | np.bool_):
             raise TypeError(f"progress is {progress!r}. Pass True or False.")
         if callback is not None and not callable(callback):
             raise TypeError(f"callback is {callback!r}. Pass a function of the state.")
-        rules = read_rules(stop)
-        limits: list[Any] = [rule.seconds for rule in rules if isinstance(rule, Time)]
+        limits: list[Any] = [
+            rule.seconds for rule in read_rules(request.stop) if isinstance(rule, Time)
+        ]
         used = {
-            "checkpoint": checkpoint is not None,
+            "checkpoint": request.checkpoint is not None,
             "progress": progress,
             "callback": callback is not None,
             "stop.Time": limits,
         }
         watch = cls(tuple(name for name in used if used[name]), math.inf, bool(progress), callback)
-        watch.refuse_trace(limits)
+        if is_traced(limits):
+            watch.refuse()
         watch.deadline = time.monotonic() + float(np.min(limits, initial=math.inf))
-        return watch, tuple(rule for rule in rules if not isinstance(rule, Time))
+        return watch
 
-    def refuse_trace(self, inputs: PyTree) -> None:
-        """Raise if Python is needed, but the run is being traced."""
-        if self.names and (is_traced(inputs) or under_jit()):
-            self.refuse()
+    @property
+    def may_end(self) -> bool:
+        """Whether the run may end before its budget does."""
+        return self.callback is not None or self.deadline < math.inf
 
     def refuse(self) -> None:
         """Raise if Python is needed."""

@@ -9,8 +9,9 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, PyTree
 
-from jaxga._problem.host import original_exceptions
 from jaxga._problem.objective import Objective
+from jaxga._problem.reading import Reading
+from jaxga._xla.programs import compiled
 from jaxga._xla.settings import check_count
 from jaxga.driver._result import Result
 from jaxga.plot._axes import axes_or_new, check_result
@@ -94,18 +95,22 @@ def _survey(
     lower, upper = np.asarray(box.bounds)[:, chosen]
     across, up = np.linspace(lower, upper, resolution, dtype=lower.dtype).T
     line = jnp.tile(box.encode(best), (resolution, 1)).at[:, chosen[0]].set(across)
-
-    # One row at a time, since the whole grid of a large candidate would not fit in memory.
-    def row(height: Array) -> tuple[Array, ArrayLike, Array]:
-        x = box.decode(line.at[:, chosen[1]].set(height))
-        found, violation = objective._evaluate(x, box, jax.random.key(0), 0)
-        return _coordinates(box, x, chosen), found.fun, violation > 0
-
-    with original_exceptions():
-        grid, values, infeasible = jax.device_get(jax.lax.map(row, up))
+    reading = Reading.of(objective, box._template(), box)
+    grid, values, infeasible = jax.device_get(_rows(reading, box, line, up, chosen))
     if values.ndim != 2:
         raise ValueError(f"fun returned shape {values.shape[2:]}. Return one number.")
     return grid.swapaxes(0, 1), values, infeasible
+
+
+@compiled
+def _rows(objective: Reading, box: Real, line: Array, heights: Array, chosen: Any) -> Any:
+    # One row at a time, since the whole grid of a large candidate would not fit in memory.
+    def row(height: Array) -> tuple[Array, ArrayLike, Array]:
+        x = box.decode(line.at[:, chosen[1]].set(height))
+        found, violation = objective.evaluate(x, jax.random.key(0), 0)
+        return _coordinates(box, x, chosen), found.fun, violation > 0
+
+    return jax.lax.map(row, heights)
 
 
 def _shade(ax: "Axes", grid: np.ndarray, values: Any, maximize: bool) -> None:

@@ -84,7 +84,7 @@ def _as_candidate(solution: PyTree, space: AbstractSpace) -> PyTree[Array]:
         return array
 
     try:
-        return jax.tree.map(convert, space._candidate_shape(), solution)
+        return jax.tree.map(convert, space._template().shapes, solution)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"solution is {solution!r}. Pass one candidate of the space ({error})."

@@ -1,7 +1,6 @@
 """The choice of a solver from the shape of the problem."""
 
 import dataclasses
-import functools
 
 import jax
 from jaxtyping import ArrayLike
@@ -12,7 +11,7 @@ from jaxga.refine._derivatives import MODES, Derivatives
 from jaxga.refine._lagrangian import AugmentedLagrangian
 from jaxga.refine._lbfgs import LBFGS
 from jaxga.refine._sqp import MAX_CONSTRAINTS, SQP
-from jaxga.refine._task import Measure, Vector
+from jaxga.refine._task import Measure, Measured, Vector
 
 # SQP needs far fewer evaluations, but the time of its subproblem is cubic in the variables.
 _DENSE_VARIABLES = 200
@@ -44,8 +43,8 @@ class Auto(AbstractRefiner):
         eq_tolerance: ArrayLike = 1e-4,
         exact: bool = False,
     ) -> Refined:
-        measure = jax.jit(functools.partial(measure))
-        _, ineq, eq = jax.eval_shape(measure, start)
+        measure = Measured.of(measure)
+        _, ineq, eq, *_ = jax.eval_shape(measure.function, start)
         return self._choose(start.size, ineq.size + eq.size).solve(
             measure, start, lower, upper, max_evals, eq_tolerance=eq_tolerance, exact=exact
         )

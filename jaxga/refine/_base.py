@@ -6,12 +6,21 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
+import jax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
+from jaxga._problem.objective import Objective
+from jaxga._problem.precision import check_data
+from jaxga._problem.reading import Reading
+from jaxga._xla.host import settle
+from jaxga._xla.order import in_order, order_of
+from jaxga._xla.programs import compiled, hosts_in
 from jaxga._xla.settings import Configured
-from jaxga._xla.tracing import as_args, compiled, constant
-from jaxga.refine._inputs import Decode, joint_measure, read_max_evals, read_start, read_tolerance
-from jaxga.refine._task import Measure, Vector
+from jaxga._xla.tracing import constant
+from jaxga.refine._inputs import Decode, read_max_evals, read_start, read_tolerance
+from jaxga.refine._task import Measure, Measured, Vector
+from jaxga.spaces import Real
+from jaxga.spaces._base import Template
 
 
 class Refined(eqx.Module):
@@ -91,19 +100,25 @@ class AbstractRefiner(Configured):
             eq_tolerance: An equality counts as met within this. The search aims at 0 regardless.
             max_evals: The most that `nfev + njev` may reach.
         """
-        for name, function in (("fun", fun), ("ineq", ineq), ("eq", eq)):
-            if not callable(function) and (name == "fun" or function is not None):
-                raise TypeError(f"{name} is {function!r}. Pass a function of x.")
-        args = as_args(args)
         limits = read_max_evals(max_evals), read_tolerance(eq_tolerance)
-        return _refine(*constant((self, (fun, ineq, eq), args, *read_start(x0, bounds), *limits)))
+        objective = Objective(fun, args, ineq=ineq, eq=eq)
+        decode, start, lower, upper = read_start(x0, bounds)
+        shapes = jax.eval_shape(decode, start)
+        template = Template(shapes, order_of(bounds.lower if isinstance(bounds, Real) else x0))
+        reading = Reading.of(objective, template, None).traced(template, 1)
+        if reading.returns.fun.shape:
+            shape = reading.returns.fun.shape
+            raise ValueError(f"fun returned shape {shape}. Return one real number.")
+        check_data(reading.trace, reading.data, objective)
+        refined = _refine(*constant((self, reading, decode, start, lower, upper, *limits)))
+        settle(hosts_in(reading), refined.fun)
+        return dataclasses.replace(refined, x=in_order(refined.x, template.order))
 
 
 @compiled
 def _refine(
     refiner: AbstractRefiner,
-    functions: tuple[Any, Any, Any],
-    args: tuple,
+    objective: Reading,
     decode: Decode,
     start: Vector,
     lower: Vector,
@@ -111,9 +126,7 @@ def _refine(
     max_evals: ArrayLike,
     eq_tolerance: ArrayLike,
 ) -> Refined:
-    def measure(vector: Vector) -> Any:
-        return joint_measure(functions, decode(vector), args)
-
+    measure = Measured(lambda vector: objective.measure(decode(vector), None, 0))
     refined = refiner.solve(
         measure, start, lower, upper, max_evals, eq_tolerance=eq_tolerance, exact=True
     )

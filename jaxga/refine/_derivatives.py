@@ -1,27 +1,27 @@
 """Evaluate a point now, and differentiate there only if the solver asks."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxga._individuals.ordering import better
 from jaxga._xla.matmul import matmul
 from jaxga._xla.tracing import choose
 from jaxga.refine._arrays import largest, nonzero
-from jaxga.refine._task import Point, Task, Values, Vector
+from jaxga.refine._differences import probe
+from jaxga.refine._task import Evaluate, Point, Task, Values, Vector
 
 Derivatives = Literal["auto", "reverse", "forward", "finite"]
 MODES = get_args(Derivatives)
-Evaluate = Callable[[Vector], tuple[Values, Point]]
 Weights = Float[Array, "sums values"]
 Gradients = Float[Array, "sums variables"]
-# From weights and the best point so far, to the gradient of each weighted sum of the values and
-# the new best point: a finite-difference probe is an evaluation like any other.
-Differentiate = Callable[[Weights, Point], tuple[Gradients, Point]]
+# From weights and the best point so far, to the gradient of each weighted sum of the values, the
+# new best point and the evaluations made: a finite-difference probe is one like any other.
+Differentiate = Callable[[Weights, Point], tuple[Gradients, Point, Any]]
 
 # Forward mode pushes this many directions at once, so that its memory is linear in the variables.
 _DIRECTIONS = 256
@@ -55,6 +55,16 @@ def choose_mode(evaluate: Evaluate, x: Vector) -> Derivatives:
     return "finite"
 
 
+class Trial(NamedTuple):
+    """An evaluated point, the best that was evaluated with it, and how many those were."""
+
+    values: Values
+    point: Point
+    best: Point
+    nfev: Any
+    differentiate: Differentiate
+
+
 def price(mode: Derivatives, task: Task) -> Price:
     if mode == "finite":
         return Price(jnp.sum(task.lower < task.upper, dtype=jnp.int32), 0)
@@ -62,16 +72,42 @@ def price(mode: Derivatives, task: Task) -> Price:
 
 
 def linearize(
-    mode: Derivatives, evaluate: Evaluate, task: Task, x: Vector
-) -> tuple[Values, Point, Differentiate]:
-    """Evaluate `x`, and return a function that differentiates there."""
+    mode: Derivatives, evaluate: Evaluate, task: Task, x: Vector, affordable: Bool[Array, ""]
+) -> Trial:
+    """Evaluate `x`, with a function that differentiates there if that is `affordable`."""
+    free = task.lower < task.upper
+    if task.speculative:
+        probes = probe(evaluate, task, x, jnp.append(free & affordable, True))
+        values, point = probes.values[-1], probes.point(x, x.size)
+        slopes = probes.slopes(x, values).T
+        best, nfev = improve(point, probes.best(x)), probes.called.sum(dtype=jnp.int32)
+        return Trial(
+            values, point, best, nfev, lambda rows, best: (matmul(rows, slopes), best, jnp.int32(0))
+        )
+
     if mode == "reverse":
-        values, pull, point = jax.vjp(evaluate, x, has_aux=True)
-        return values, point, lambda weights, best: (_pull_rows(pull, weights), best)
-    values, point = evaluate(x)
-    if mode == "forward":
-        return values, point, lambda weights, best: (_forward(evaluate, x, weights), best)
-    return values, point, lambda weights, best: _finite(evaluate, task, x, values, weights, best)
+        values, pull, (point, called) = jax.vjp(_with_aux(evaluate), x, has_aux=True)
+    else:
+        values, point, called = evaluate(x)
+
+    def differentiate(weights: Weights, best: Point) -> tuple[Gradients, Point, Any]:
+        if mode == "reverse":
+            return _pull_rows(pull, weights), best, jnp.int32(0)
+        if mode == "forward":
+            return _forward(evaluate, x, weights), best, jnp.int32(price(mode, task).nfev)
+        probes = probe(evaluate, task, x, free)
+        gradients = matmul(weights, probes.slopes(x, values).T)
+        return gradients, improve(best, probes.best(x)), probes.called.sum(dtype=jnp.int32)
+
+    return Trial(values, point, point, 1 if called is None else called, differentiate)
+
+
+def _with_aux(evaluate: Evaluate) -> Callable[[Vector], tuple[Values, Any]]:
+    def split(x: Vector) -> tuple[Values, Any]:
+        values, *rest = evaluate(x)
+        return values, rest
+
+    return split
 
 
 def usable(gradients: Float[Array, "*sums variables"]) -> Float[Array, "*sums variables"]:
@@ -93,29 +129,8 @@ def _pull_rows(pull: Callable[[Values], tuple[Vector]], weights: Weights) -> Gra
 def _forward(evaluate: Evaluate, x: Vector, weights: Weights) -> Gradients:
     def column(index: Array) -> Array:
         direction = jax.nn.one_hot(index, x.size, dtype=x.dtype)
-        return matmul(weights, jax.jvp(evaluate, (x,), (direction,), has_aux=True)[1])
+        return matmul(weights, jax.jvp(_with_aux(evaluate), (x,), (direction,), has_aux=True)[1])
 
     width = min(x.size, _DIRECTIONS)
     indices = jnp.arange(-(-x.size // width) * width).reshape(-1, width)
     return lax.map(jax.vmap(column), indices).reshape(-1, len(weights))[: x.size].T
-
-
-def _finite(
-    evaluate: Evaluate, task: Task, x: Vector, values: Values, weights: Weights, best: Point
-) -> tuple[Gradients, Point]:
-    """One-sided differences, towards whichever bound leaves room. Fixed variables cost nothing."""
-    step = task.eps**0.5 * task.size(x)
-    upwards = task.upper - x >= jnp.minimum(step, x - task.lower)
-    moved = task.clip(jnp.where(upwards, x + step, x - step))
-    free = task.lower < task.upper
-    (indices,) = jnp.nonzero(free, size=x.size)
-
-    def probe(count: Array, carry: tuple[Gradients, Point]) -> tuple[Gradients, Point]:
-        gradients, best = carry
-        index = indices[count]
-        probed, point = evaluate(jnp.where(jnp.arange(x.size) == index, moved, x))
-        slopes = matmul(weights, probed - values) / (moved[index] - x[index])
-        return lax.dynamic_update_index_in_dim(gradients, slopes, index, 1), improve(best, point)
-
-    zeros = jnp.zeros((len(weights), x.size), x.dtype)
-    return lax.fori_loop(0, jnp.sum(free), probe, (zeros, best))

@@ -1,4 +1,4 @@
-"""Reading the arguments of a refiner that is used alone."""
+"""Reading the start and the bounds of a refiner that is used alone."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -7,11 +7,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
 from jax.tree_util import Partial
-from jaxtyping import Array, PyTree
+from jaxtyping import PyTree
 
-from jaxga._problem.objective import explained
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_traced
 from jaxga.refine._task import Vector
@@ -29,11 +27,6 @@ from jaxga.spaces._box import (
 Decode = Callable[[Vector], PyTree]
 
 _NO_LIMIT = np.iinfo(np.int32).max
-_WANTED = {
-    "fun": "one real number",
-    "ineq": "real numbers that are at most 0 where the constraint holds",
-    "eq": "real numbers that are 0 where the constraint holds",
-}
 
 
 class _Unflatten(eqx.Module):
@@ -83,27 +76,6 @@ def read_tolerance(eq_tolerance: Any) -> Any:
     return float(eq_tolerance)
 
 
-def joint_measure(functions: tuple[Any, Any, Any], x: PyTree, args: tuple) -> tuple[Array, ...]:
-    """The objective, the inequalities and the equalities at `x`.
-
-    Each keeps the precision it was returned in, which tells the solver its rounding error.
-    """
-
-    def call(name: str, function: Any) -> Array:
-        with explained(name):
-            returned = [] if function is None else function(x, *args)
-        if returned is None or not all(map(_is_real, jax.tree.leaves(returned))):
-            raise TypeError(f"{name} returned {returned!r}. Return {_WANTED[name]}.")
-        row = ravel_pytree(returned)[0]
-        if name == "fun" and row.size != 1:
-            shape = jax.tree.map(jnp.shape, returned)
-            raise ValueError(f"fun returned shape {shape}. Return {_WANTED[name]}.")
-        return row
-
-    cost, ineq, eq = map(call, _WANTED, functions)
-    return cost[0], ineq, eq
-
-
 def _is_real(value: Any) -> bool:
     """Whether `value` is a number or an array of them. Booleans have no slope to follow."""
     dtype = getattr(value, "dtype", type(value))
@@ -112,14 +84,18 @@ def _is_real(value: Any) -> bool:
 
 def _read_real(x0: PyTree, layout: Layout, space: Real) -> tuple[Decode, Vector, Vector, Vector]:
     expected = read_box(0, 0, like=space.lower)[2]
-    if layout != expected:
+    if (layout.structure, layout.shapes) != (expected.structure, expected.shapes):
         raise ValueError(
             f"x0 has shapes {list(layout.shapes)} in {layout.structure}. Pass the space's: "
             f"{list(expected.shapes)} in {expected.structure}."
         )
     if not is_traced((x0, space)):
         _require_inside(x0, space.contains(x0))
-    return Partial(Real.decode, space), space.encode(x0), *space.bounds
+    return Partial(_decode, space), space.encode(x0), *space.bounds
+
+
+def _decode(space: Real, vector: Vector) -> PyTree:
+    return space._valid(space.decode(vector))
 
 
 def _require_inside(x0: PyTree, inside: bool) -> None:

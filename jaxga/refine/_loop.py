@@ -19,7 +19,6 @@ from jaxga._xla.tracing import choose
 from jaxga.refine._base import AbstractRefiner, Refined
 from jaxga.refine._derivatives import (
     Derivatives,
-    Evaluate,
     Gradients,
     Weights,
     choose_mode,
@@ -27,7 +26,7 @@ from jaxga.refine._derivatives import (
     linearize,
     price,
 )
-from jaxga.refine._task import Measure, Point, Task, Values, Vector
+from jaxga.refine._task import Evaluate, Measure, Measured, Point, Task, Values, Vector
 
 
 class _Carry(NamedTuple):
@@ -82,9 +81,8 @@ class AbstractSolver(AbstractRefiner):
         dtype = jnp.result_type(start, float)
         lower, upper = jnp.asarray(lower, dtype), jnp.asarray(upper, dtype)
         start = jnp.clip(jnp.asarray(start, dtype), lower, upper)
-        # Under `jit`, the user's function is traced once however often it is used below.
-        measure = jax.jit(functools.partial(measure))
-        cost, ineq, eq = jax.eval_shape(measure, start)
+        measure = Measured.of(measure)
+        cost, ineq, eq, *_ = jax.eval_shape(measure.function, start)
         floats = [part.dtype for part in (start, cost, ineq, eq) if _holds_floats(part)]
         task = Task(
             start,
@@ -96,12 +94,16 @@ class AbstractSolver(AbstractRefiner):
             exact=exact and eq.size > 0,
             eps=max(float(jnp.finfo(each).eps) for each in floats),
             finite_differences=False,
+            chunk_size=measure.chunk_size,
         )
         precise = jnp.result_type(*floats)
         evaluate = functools.partial(_evaluate, measure, task, precise)
         mode = choose_mode(evaluate, start) if self.derivatives == "auto" else self.derivatives
         unknown = Point(start, *[jnp.array(jnp.nan, precise)] * 2)
-        task = task._replace(finite_differences=mode == "finite")
+        task = task._replace(
+            finite_differences=mode == "finite",
+            speculative=mode == "finite" and start.size % measure.parallel > 0,
+        )
         return self._run(evaluate, task, mode, unknown, jnp.asarray(max_evals, jnp.int32))
 
     def _run(
@@ -113,32 +115,35 @@ class AbstractSolver(AbstractRefiner):
             return ~carry.halted & ~carry.state.search.done & (carry.nfev + carry.njev < max_evals)
 
         def step(carry: _Carry) -> _Carry:
-            state, trial = carry.state, carry.state.search.trial
-            x = task.clip(jnp.where(jnp.isfinite(trial), trial, carry.best.x))
-            values, point, differentiate = linearize(mode, evaluate, task, x)
-            at_start, finite = carry.nfev == 0, jnp.all(jnp.isfinite(values))
-            best = choose(at_start, point, improve(carry.best, point))
-            accept = finite & self._accepts(task, state, values)
+            state, aim = carry.state, carry.state.search.trial
+            x = task.clip(jnp.where(jnp.isfinite(aim), aim, carry.best.x))
             # A derivative is of use only if one more point can be evaluated after it.
             left = max_evals - carry.nfev - carry.njev - 1
             proceed = (left > charge.nfev + charge.njev) & (carry.accepted < self.iterations)
+            trial = linearize(mode, evaluate, task, x, proceed)
+            values, point = trial.values, trial.point
+            at_start, finite = carry.nfev == 0, jnp.all(jnp.isfinite(values))
+            best = choose(at_start, trial.best, improve(carry.best, trial.best))
+            accept = finite & self._accepts(task, state, values)
             moves = accept & proceed
 
-            def advance() -> tuple[Any, Point, Array]:
-                slopes, probed = differentiate(self._weights(task, state, values), best)
+            def advance() -> tuple[Any, Point, Array, Array]:
+                slopes, probed, spent = trial.differentiate(
+                    self._weights(task, state, values), best
+                )
                 blind = jnp.any(jnp.isnan(slopes[0]) & (task.lower < task.upper))
-                return self._advance(task, state, x, values, slopes), probed, blind
+                return self._advance(task, state, x, values, slopes), probed, blind, spent
 
-            def retreat() -> tuple[Any, Point, Array]:
-                return self._retreat(task, state, x, values), best, carry.blind
+            def retreat() -> tuple[Any, Point, Array, Array]:
+                return self._retreat(task, state, x, values), best, carry.blind, jnp.int32(0)
 
-            state, best, blind = lax.cond(moves, advance, retreat)
+            state, best, blind, spent = lax.cond(moves, advance, retreat)
             return _Carry(
                 state,
                 first=choose(at_start, point, carry.first) if task.exact else unknown,
                 latest=choose(accept, point, carry.latest) if task.exact else unknown,
                 best=best,
-                nfev=carry.nfev + 1 + moves * jnp.int32(charge.nfev),
+                nfev=carry.nfev + trial.nfev + spent,
                 njev=carry.njev + moves * jnp.int32(charge.njev),
                 accepted=carry.accepted + accept,
                 halted=(accept & ~proceed) | (at_start & ~finite),
@@ -169,9 +174,10 @@ def _holds_floats(part: Any) -> bool:
     return part.size > 0 and jnp.issubdtype(part.dtype, jnp.floating)
 
 
-def _evaluate(measure: Measure, task: Task, precise: Any, x: Vector) -> tuple[Values, Point]:
-    cost, ineq, eq = (part.astype(precise) for part in measure(x))
+def _evaluate(measure: Measured, task: Task, precise: Any, x: Vector) -> tuple[Values, Point, Any]:
+    found = measure.function(x)
+    cost, ineq, eq = (part.astype(precise) for part in found[:3])
     # An inequality at -inf holds, and must not pass for a failed evaluation.
     ineq = jnp.where(ineq == -jnp.inf, -(jnp.finfo(x.dtype).max ** 0.25), ineq)
     values = jnp.concatenate([cost.reshape(1), ineq, eq])
-    return values.astype(x.dtype), Point(x, values[0], task.violation(values[1:]))
+    return values.astype(x.dtype), Point(x, values[0], task.violation(values[1:])), found.called

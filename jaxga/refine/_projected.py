@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
 from jaxga._xla.settings import interval, option
+from jaxga._xla.tracing import as_pytree
 from jaxga.refine._derivatives import MODES, Derivatives, Gradients, Weights, usable
 from jaxga.refine._loop import AbstractSolver, refuse_constraints
 from jaxga.refine._search import LineSearch, fresh_search
@@ -36,12 +37,13 @@ class Projected(AbstractSolver):
     Args:
         optimizer: For example `optax.adam(0.01)`. It may not evaluate the function itself, as
             optax's line searches do: those evaluations would be neither counted nor in bounds.
-            It is compiled in, so make it once: each new one compiles again.
         iterations: The most steps to take.
         derivatives: "reverse", "forward", "finite", or "auto" for the first of these that works.
     """
 
-    optimizer: "GradientTransformation" = eqx.field(static=True)
+    optimizer: "GradientTransformation" = eqx.field(
+        converter=lambda parts: jax.tree.map(as_pytree, parts)
+    )
     _: dataclasses.KW_ONLY
     iterations: ArrayLike = interval(1000)
     derivatives: Derivatives = option("auto", MODES)

@@ -1,12 +1,16 @@
 """The problem as the solvers see it: bounds, scales, and one vector of values per point."""
 
+import dataclasses
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxga._individuals.violation import total_violation
+from jaxga._problem.objective import Measurement
 
 Vector = Float[Array, " variables"]
 Measure = Callable[[Vector], tuple[Array, Array, Array]]
@@ -25,6 +29,36 @@ class Point(NamedTuple):
     violation: Float[Array, ""]
 
 
+# The values, the point, and whether the objective was called there; None if it always is.
+Evaluate = Callable[[Vector], tuple[Values, Point, Bool[Array, ""] | None]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Measured:
+    """A `Measure` of the library's own, which also says how it may be called.
+
+    Attributes:
+        chunk_size: The most points to evaluate at once.
+        parallel: How many points take no longer than one.
+    """
+
+    function: Callable[[Vector], Measurement]
+    chunk_size: int | None = None
+    parallel: int = 1
+
+    def __call__(self, vector: Vector) -> tuple[Array, Array, Array]:
+        return self.function(vector)[:3]
+
+    @classmethod
+    def of(cls, measure: Measure) -> "Measured":
+        """Any measure as one of these, traced once however often it is used."""
+        if isinstance(measure, Measured):
+            return dataclasses.replace(
+                measure, function=jax.jit(functools.partial(measure.function))
+            )
+        return cls(jax.jit(lambda vector: Measurement(*measure(vector), None, None, None)))
+
+
 class Task(NamedTuple):
     """What stays fixed during one solve."""
 
@@ -37,6 +71,9 @@ class Task(NamedTuple):
     exact: bool  # Whether to aim equalities at 0, not at the edge of their tolerance.
     eps: float  # The relative rounding error of the values.
     finite_differences: bool
+    chunk_size: int | None = None
+    # Whether every trial point goes out with its differences, which then take no time of their own.
+    speculative: bool = False
 
     @property
     def constraints(self) -> int:

@@ -1,7 +1,7 @@
 """What every space offers."""
 
 import abc
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,15 +10,26 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray, PyTree, Shaped
 
 from jaxga._individuals.population import Genomes
+from jaxga._xla.order import Order, order_of
 from jaxga._xla.settings import Configured
+from jaxga._xla.traces import Signature
+from jaxga._xla.tracing import cache, is_ours
 from jaxga.spaces._box import Layout
+
+
+class Template(NamedTuple):
+    """The shapes and dtypes of a candidate, and the order of its dicts."""
+
+    shapes: PyTree
+    order: Order
 
 
 class AbstractSpace(Configured):
     """The set of candidates, and how each is written as a genome.
 
     Operators work on genomes; the objective receives candidates `x`. `repair`, `decode` and
-    `encode` take any number of leading axes.
+    `encode` take any number of leading axes. In a subclass of your own, `repair` is applied to
+    every genome before it is evaluated.
 
     Attributes:
         kind: What the genes are: "real", "integer", "binary", "choice", "permutation" or "mixed".
@@ -64,8 +75,35 @@ class AbstractSpace(Configured):
     def _genome_shape(self) -> Any:
         return jax.eval_shape(lambda: self.bounds[0])
 
-    def _candidate_shape(self) -> Any:
-        return jax.eval_shape(lambda: self.decode(self.bounds[0]))
+    def _template(self) -> Template:
+        return _template(Signature.of(self)[0], jax.dtypes.canonicalize_dtype(float))
+
+    def _extremes(self) -> PyTree:
+        """The least and the greatest of each whole variable, stacked; None where not known."""
+        return None
+
+    def _valid(self, x: PyTree) -> PyTree:
+        """The candidates `x`, which lie within the bounds, as the space's own `repair` has them."""
+        return self.decode(self.repair(self.encode(x))) if self._has_own_repair() else x
+
+    def _has_own_repair(self) -> bool:
+        """Whether a genome within the bounds may still be invalid, which no operator can know."""
+        parts = getattr(self, "parts", {}).values() if is_ours(type(self)) else ()
+        return not is_ours(type(self).repair) or any(part._has_own_repair() for part in parts)
+
+
+@cache(64)
+def _template(signature: Signature, precision: Any) -> Template:
+    orders = []
+
+    def candidate(arrays: list[Array]) -> PyTree:
+        space = signature.outline.fill(arrays)
+        x = space.decode(space.bounds[0])
+        orders.append(order_of(x))
+        return x
+
+    shapes = jax.eval_shape(candidate, [jax.ShapeDtypeStruct(*each) for each in signature.shapes])
+    return Template(shapes, orders[0])
 
 
 class AbstractBox(AbstractSpace):

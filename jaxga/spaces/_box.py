@@ -9,8 +9,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PyTree
+from jaxtyping import PyTree
 
+from jaxga._xla.order import Order, in_order, order_of
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_traced
 
@@ -39,6 +40,8 @@ class Layout:
 
     structure: Any
     shapes: tuple[tuple[int, ...], ...]
+    # Genes follow JAX's order of the leaves, and a candidate's dicts the user's.
+    order: Order = ()
 
     @property
     def size(self) -> int:
@@ -54,7 +57,7 @@ class Layout:
             rows.append(leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], math.prod(shape)))
         return module.concatenate(rows, axis=-1)
 
-    def unflatten(self, rows: Array) -> PyTree:
+    def unflatten(self, rows: Any) -> PyTree:
         """The inverse of `flatten`."""
         check_shape("genomes", rows.shape, (self.size,))
         leaves, start = [], 0
@@ -62,7 +65,7 @@ class Layout:
             stop = start + math.prod(shape)
             leaves.append(rows[..., start:stop].reshape(rows.shape[:-1] + shape))
             start = stop
-        return jax.tree.unflatten(self.structure, leaves)
+        return in_order(jax.tree.unflatten(self.structure, leaves), self.order)
 
     def spread(self, name: str, value: Any) -> Any:
         """One number, or one for each leaf or variable, as a row."""
@@ -131,7 +134,7 @@ def _layout(*templates: Any) -> Layout:
     trees = [tree for tree in templates if _structure(tree) != _structure(0)]
     if trees:
         leaves, structure = jax.tree.flatten(trees[0], is_leaf=_is_array_literal)
-        return Layout(structure, tuple(map(_shape, leaves)))
+        return Layout(structure, tuple(map(_shape, leaves)), order_of(trees[0]))
     shapes = [_shape(template) for template in templates]
     try:
         return Layout(_structure(0), (np.broadcast_shapes(*shapes),))

@@ -1,5 +1,6 @@
 """Spaces whose genes are whole numbers."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree, Shaped
 
 from jaxga._xla import random
-from jaxga._xla.settings import whole
+from jaxga._xla.settings import option, whole
 from jaxga._xla.tracing import is_traced
 from jaxga.spaces._base import AbstractBox, AbstractSpace
 from jaxga.spaces._box import array_module, between, check_shape, is_real, read_box
@@ -68,7 +69,7 @@ class Integer(AbstractDiscrete, AbstractBox):
         return jnp.asarray(self._lower), jnp.asarray(self._upper)
 
     def decode(self, genomes: Int[Array, "*batch genes"]) -> PyTree:
-        return self._layout.unflatten(genomes)
+        return self._layout.unflatten(genomes.astype(int))
 
     def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
         return self.repair(jnp.asarray(self._layout.flatten(x)))
@@ -77,24 +78,37 @@ class Integer(AbstractDiscrete, AbstractBox):
         rows = self._layout.flatten(x)
         return between(rows, self._lower, self._upper) and not np.any(rows % 1)
 
+    def _extremes(self) -> PyTree:
+        return self._layout.unflatten(np.array([self._lower, self._upper], float))
+
 
 class Binary(AbstractBits):
-    """A string of `length` bits. `x` holds them as int32, so that arithmetic does not overflow."""
+    """A string of `length` bits.
+
+    Args:
+        length: The number of bits.
+        dtype: That of `x`: `int` for arithmetic, or `bool` for a mask, as in `table[:, x]`.
+    """
 
     length: int = whole()
+    _: dataclasses.KW_ONLY
+    dtype: type = option(int, (int, bool))
 
     @property
     def genes(self) -> int:
         return self.length
 
     def decode(self, genomes: Int[Array, "*batch genes"]) -> Int[Array, "*batch genes"]:
-        return genomes.astype(jnp.int32)
+        return genomes.astype(self.dtype)
 
     def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
         return self.repair(_rows(jnp.asarray(x), self.length))
 
     def contains(self, x: PyTree) -> bool:
         return bool(np.isin(_rows(np.asarray(x), self.length), (0, 1)).all())
+
+    def _extremes(self) -> PyTree:
+        return np.array([0.0, 1.0])
 
 
 class Choice(AbstractDiscrete):
@@ -141,6 +155,9 @@ class Choice(AbstractDiscrete):
             slack = 16 * np.finfo(np.float64).eps * largest
             same = np.isclose(x, options, rtol=np.finfo(np.float32).eps, atol=slack)
         return bool(same.all(axes).any(axis=-1).all())
+
+    def _extremes(self) -> PyTree:
+        return np.array([np.min(self.values), np.max(self.values)], float)
 
     def _pair(self, x: Any, options: Any) -> tuple[Any, Any, tuple[int, ...]]:
         """Each chosen value against each option, and the axes that one value takes up."""
@@ -192,13 +209,16 @@ class Permutation(AbstractSpace):
         return jnp.argsort(jnp.argsort(genomes)).astype(jnp.int32)
 
     def decode(self, genomes: Int[Array, "*batch genes"]) -> Int[Array, "*batch genes"]:
-        return genomes
+        return genomes.astype(int)
 
     def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
         return self.repair(_rows(jnp.asarray(x), self.length))
 
     def contains(self, x: PyTree) -> bool:
         return bool(np.all(np.sort(_rows(np.asarray(x), self.length)) == np.arange(self.length)))
+
+    def _extremes(self) -> PyTree:
+        return np.array([0.0, self.length - 1])
 
 
 def _rows(x: Any, length: int) -> Any:

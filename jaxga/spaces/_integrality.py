@@ -70,9 +70,9 @@ def with_integrality(space: Any, integrality: Any) -> AbstractSpace:
     space = as_space(space)
     if integrality is None:
         return space
-    if not isinstance(space, Real):
+    if not isinstance(space, Real) or space._has_own_repair():
         raise TypeError(
-            f"integrality marks variables of a real space, but the space is "
+            f"integrality marks variables of a plain real space, but the space is "
             f"{type(space).__name__}. Leave it out; in a dict, make a part an Integer."
         )
     if is_traced(integrality):

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
+import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import Genomes
 from jaxga._xla import random
+from jaxga._xla.tracing import is_ours
 from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._box import PAIRS_HINT, array_module
 from jaxga.spaces._real import Real
@@ -16,12 +19,13 @@ from jaxga.spaces._real import Real
 class Mixed(AbstractSpace):
     """Named parts, each a space of its own. A plain dict of spaces means the same.
 
-    Candidates and genomes are dicts with the same keys. A part given as one `(low, high)` pair is
-    a real scalar.
+    Candidates and genomes are dicts with the same keys, a candidate's in the order written. A
+    part given as one `(low, high)` pair is a real scalar.
     """
 
     kind: ClassVar[str] = "mixed"
     parts: dict[str, AbstractSpace]
+    _names: tuple[str, ...] = eqx.field(static=True, init=False, repr=False)
 
     def __init__(self, parts: Mapping[str, Any]) -> None:
         if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
@@ -30,6 +34,7 @@ class Mixed(AbstractSpace):
             raise ValueError("space: the dict is empty. Give it at least one named space.")
         # Sorted, as JAX will have it after any transformation.
         self.parts = {name: _as_part(name, parts[name]) for name in sorted(parts)}
+        self._names = tuple(parts)
 
     @property
     def genes(self) -> int:
@@ -49,13 +54,18 @@ class Mixed(AbstractSpace):
         return {name: part.repair(genomes[name]) for name, part in self.parts.items()}
 
     def decode(self, genomes: Genomes) -> PyTree:
-        return {name: part.decode(genomes[name]) for name, part in self.parts.items()}
+        return {name: self.parts[name].decode(genomes[name]) for name in self._names}
 
     def encode(self, x: PyTree) -> Genomes:
         return {name: part.encode(x[name]) for name, part in self.parts.items()}
 
     def contains(self, x: PyTree) -> bool:
         return all(part.contains(x[name]) for name, part in self.parts.items())
+
+    def _extremes(self) -> PyTree:
+        return {
+            n: part._extremes() if is_ours(type(part)) else None for n, part in self.parts.items()
+        }
 
 
 def _as_part(name: str, part: Any) -> AbstractSpace:
@@ -76,8 +86,23 @@ def as_space(space: Any) -> AbstractSpace:
     """A space from a space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of these."""
     if isinstance(space, AbstractSpace):
         return space
-    if isinstance(space, Mapping):
-        return Mixed(space)
+    try:
+        return Mixed(space) if isinstance(space, Mapping) else _as_box(space)
+    except (TypeError, ValueError):
+        named = not isinstance(space, Mapping) or all(isinstance(name, str) for name in space)
+        leaves = jax.tree.leaves(
+            space if named else None, is_leaf=lambda node: isinstance(node, AbstractSpace)
+        )
+        arrays = [leaf for leaf in leaves if getattr(leaf, "ndim", 0)]
+        if len(arrays) < 2 or all(np.shape(each)[-1] == 2 and each.ndim == 1 for each in arrays):
+            raise
+    raise TypeError(
+        f"space is a {type(space).__name__} of {len(arrays)} arrays that are not bounds. To search "
+        "a network's weights, pass jaxga.spaces.Real(low, high, like=weights)."
+    )
+
+
+def _as_box(space: Any) -> Real:
     if hasattr(space, "lb") and hasattr(space, "ub"):
         return Real(space.lb, space.ub)
     if not isinstance(space, Iterable) or isinstance(space, str):

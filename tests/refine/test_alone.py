@@ -9,17 +9,14 @@ from scipy.optimize import Bounds
 
 from jaxga import refine
 from jaxga.spaces import Integer, Real
-
-traces = []
+from tests.reading.support import compilations
 
 
 def distance(x, centre=1.0):
-    traces.append(x)
     return jnp.sum((x - centre) ** 2)
 
 
-def test_spellings_of_the_bounds_and_new_values_share_one_trace():
-    traces.clear()
+def test_spellings_of_the_bounds_and_new_values_share_one_program():
     spellings = [
         [(None, 0.1), (0, None)],
         zip((-np.inf, 0), (0.1, np.inf), strict=True),
@@ -29,10 +26,11 @@ def test_spellings_of_the_bounds_and_new_values_share_one_trace():
     for index, bounds in enumerate(spellings):
         centre = 1 + index
         solver = refine.Auto(iterations=50 + index)
-        result = solver(distance, [0, 0], bounds, args=(centre,), max_evals=99 + index)
+        with compilations() as compiled:
+            result = solver(distance, [0, 0], bounds, args=(centre,), max_evals=99 + index)
+        assert not (index and compiled)
         np.testing.assert_allclose(result.x, [0.1, centre], rtol=1e-3)
         assert float(result.x[0]) <= 0.1
-    assert len(traces) == 1
 
 
 def test_a_pytree_in_a_space_with_a_log_scale_keeps_its_precision(x64):
@@ -106,7 +104,7 @@ def test_a_callback_falls_back_to_finite_differences(x64):
         ({"bounds": Integer([0, 0], [1, 1])}, "or a Real"),
         ({"fun": lambda x: x}, r"fun returned shape \(2,\)"),
         ({"fun": lambda x: np.sin(x).sum()}, "jaxga.blackbox"),
-        ({"fun": lambda x: (x[0], x)}, r"fun returned shape \(\(\), \(2,\)\)"),
+        ({"fun": lambda x: (x[0], x)}, r"fun returned shape \(3,\)"),
         ({"fun": lambda x: None}, "fun returned None"),
         ({"fun": lambda x: 1j * x[0]}, "fun returned .* one real number"),
         ({"ineq": lambda x: x[0] <= 0.5}, "ineq returned .* at most 0"),

@@ -143,7 +143,7 @@ def other_archive(path):
         (flipped, "damaged"),
         (lambda path: b"My notes", "not a checkpoint"),
         (other_archive, "not a checkpoint"),
-        (lambda path: with_header(path, version=lambda _: 2), "format 2.*Upgrade"),
+        (lambda path: with_header(path, version=lambda _: 3), "format 3.*Upgrade"),
         (lambda path: with_header(path, precision=lambda _: "float64"), "written in float64"),
         (lambda path: with_header(path, maximize=lambda _: True), "written by maximize"),
     ],

@@ -35,6 +35,7 @@ CALLS = {
     "format-1-default.npz": functools.partial(run, algorithm=None, polish=False),
     "format-1-mixed.npz": functools.partial(jaxga.minimize, mixed_cost, MIXED, key=0, polish=False),
 }
+LEAST = {"format-1-mixed.npz": 4}
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -51,8 +52,21 @@ def test_every_array_is_read_and_written_back(name, tmp_path):
         assert result.fun == archive["best/cost"]
 
 
-def test_a_kept_file_is_continued(tmp_path):
-    copy = shutil.copy(pathlib.Path(__file__).with_name("format-1.npz"), tmp_path)
-    result = CALLS["format-1.npz"](generations=100, checkpoint=copy)
-    assert (result.nit, result.nfev) == (100, 2020)
-    assert result.fun < result.history.best[7]
+@pytest.mark.parametrize("name", CALLS)
+def test_a_kept_file_is_continued(name, tmp_path):
+    copy = shutil.copy(pathlib.Path(__file__).with_name(name), tmp_path)
+    with np.load(copy) as archive:
+        before, batch = archive["history/best"], np.diff(archive["history/nfev"])[0]
+    # Twice, since the first call writes it in the present format.
+    CALLS[name](generations=20, checkpoint=copy)
+    result = CALLS[name](generations=100, checkpoint=copy)
+    assert (result.nit, result.nfev) == (100, 101 * batch)
+    np.testing.assert_array_equal(result.history.best[:8], before)
+    assert result.fun < before[-1] or result.fun == LEAST.get(name)
+
+
+@pytest.mark.parametrize("name", ["format-1.npz", "format-1-default.npz"])
+def test_a_kept_file_of_another_problem_is_refused(name, tmp_path):
+    copy = shutil.copy(pathlib.Path(__file__).with_name(name), tmp_path)
+    with pytest.raises(ValueError, match="comes from another problem"):
+        CALLS[name](checkpoint=copy, args=(4.0,))

@@ -22,7 +22,7 @@ def made_up(best, fun=None, violation=0.0, maximize=False):
     counts = np.broadcast_to(10 * np.arange(1, best.shape[1] + 1), best.shape)
     history = jaxga.History(best, best, best, counts, violation[:, None] + 0 * counts, None)
     state = run().state
-    state = state._replace(_maximize=maximize, _record=state._record._replace(history=history))
+    state = state._replace(_maximize=maximize, _log=state._log._replace(history=history))
     status = np.where((violation == 0) & np.isfinite(fun), Status.GENERATIONS, Status.INFEASIBLE)
     values = {"fun": fun, "violation": violation, "status": status, "nfev": counts[:, -1] + 5}
     return dataclasses.replace(run(), state=state, **values)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxga import spaces
-from jaxga._xla.tracing import compiled
+from jaxga._xla.programs import compiled
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes._bits import decode
 

@@ -13,8 +13,9 @@ from jaxtyping import Array, Float
 from jaxga import Evaluation, problems
 from jaxga._problem.objective import explained
 from jaxga._xla import random
+from jaxga._xla.programs import compiled
 from jaxga._xla.random import KeyLike
-from jaxga._xla.tracing import as_pytree, compiled
+from jaxga._xla.tracing import as_pytree
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot._coding import search_space

@@ -10,8 +10,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxga import Result, State, maximize
+from jaxga._xla.programs import compiled
 from jaxga._xla.random import KeyLike
-from jaxga._xla.tracing import compiled, is_traced
+from jaxga._xla.tracing import is_traced
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes._bits import decode
 from jaxga.toolboxes.gaot._algorithm import Setting, algorithm

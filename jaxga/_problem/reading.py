@@ -1,0 +1,126 @@
+"""The problem as a program calls it: one function of the candidate, and the data that it reads."""
+
+import dataclasses
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, PRNGKeyArray, PyTree
+
+from jaxga._individuals.population import in_chunks, row_count, take
+from jaxga._individuals.violation import total_violation
+from jaxga._problem.blackbox import BlackBox
+from jaxga._problem.objective import Measurement, Objective
+from jaxga._problem.precision import wraps
+from jaxga._xla import random
+from jaxga._xla.order import in_order
+from jaxga._xla.programs import read_for
+from jaxga._xla.traces import Trace, Traced
+from jaxga._xla.tracing import Function, Identity, Outline, constant, is_data
+from jaxga.spaces import AbstractSpace
+from jaxga.spaces._base import Template
+
+_WORDS = jax.ShapeDtypeStruct((2,), jnp.uint32)
+
+
+class Reading(eqx.Module):
+    """An `Objective`, whose function is traced once for each call of the library.
+
+    Attributes:
+        function: From a candidate, a key, a generation and `data` to a `Measurement`.
+        data: The arrays of `args` and of the functions themselves.
+    """
+
+    function: Any
+    data: list[Any]
+    eq_tolerance: Any
+    batched: bool = eqx.field(static=True)
+    chunk_size: int | None = eqx.field(static=True)
+    with_key: bool = eqx.field(static=True)
+    with_generation: bool = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, objective: Objective, template: Template, space: AbstractSpace | None) -> Self:
+        """The objective, not yet traced, for candidates like `template`."""
+        direct = all(isinstance(each, BlackBox) for each in objective._functions)
+        # An integer that JAX would wrap can still reach a black box, by staying on the host.
+        outline, data = Outline.of(
+            (objective, None if objective.repair is None else space),
+            lambda leaf: is_data(leaf) and not (direct and wraps(leaf)),
+        )
+
+        def measure(x: PyTree, key: Any, generation: Any, data: list[Any]) -> Measurement:
+            own, space = outline.fill(data)
+            return own._measure(in_order(x, template.order), space, key, generation)
+
+        flags = (
+            objective.batched,
+            objective.chunk_size,
+            objective.with_key,
+            objective.with_generation,
+        )
+        return cls(Function(Identity(measure), outline), data, objective.eq_tolerance, *flags)
+
+    def traced(self, template: Template, count: int) -> Self:
+        """The objective as it is now. If it is `batched`, for `count` candidates only."""
+        batch = (count,) if self.batched else ()
+        x, key = jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct(batch + leaf.shape, leaf.dtype),
+            (template.shapes, jax.eval_shape(random.wrap, _WORDS) if self.with_key else None),
+        )
+        generation = jax.ShapeDtypeStruct((), jnp.int32) if self.with_generation else None
+        return dataclasses.replace(
+            self, function=read_for(self.function, x, key, generation, self.data)
+        )
+
+    @property
+    def trace(self) -> Trace:
+        """The first trace, which says what the objective returns and whom it calls."""
+        assert isinstance(self.function, Traced)
+        return self.function.traces[0]
+
+    @property
+    def returns(self) -> Measurement:
+        """The shapes and dtypes of one call's outputs."""
+        outline, shapes = self.trace.code.outputs
+        return outline.fill(jax.ShapeDtypeStruct(*each) for each in shapes)
+
+    @property
+    def calls_host(self) -> bool:
+        """Whether it calls a black box. While its calls are being found out, that is not known."""
+        return isinstance(self.function, Traced) and self.trace.calls_host
+
+    @property
+    def is_seen(self) -> bool:
+        """Likewise whether anything outside can tell that it was called."""
+        return isinstance(self.function, Traced) and self.trace.is_seen
+
+    def evaluate(
+        self, x: PyTree, key: PRNGKeyArray, generation: ArrayLike
+    ) -> tuple[Measurement, Array]:
+        """The measurements and the violations of a batch of candidates."""
+        count = row_count(x)
+        keys = random.split(key, count) if self.with_key else None
+
+        def one(part: tuple[PyTree, Any]) -> Measurement:
+            return self._call(part[0], part[1], generation)
+
+        many = one if self.batched else jax.vmap(one)
+        found = constant(in_chunks(many, (x, keys), self.chunk_size or count))
+        fun, ineq, eq = (part.astype(float) for part in found[:3])
+        violation = total_violation(ineq, eq, jnp.asarray(self.eq_tolerance))
+        return found._replace(fun=fun), violation
+
+    def measure(self, x: PyTree, key: Any, generation: ArrayLike) -> Measurement:
+        """The measurement of one candidate."""
+        key = key if self.with_key else None
+        if not self.batched:
+            return self._call(x, key, generation)
+        x, key = jax.tree.map(lambda leaf: leaf[None], (x, key))
+        return take(self._call(x, key, generation), 0)
+
+    def _call(self, x: PyTree, key: Any, generation: ArrayLike) -> Measurement:
+        number = jnp.asarray(generation, jnp.int32) if self.with_generation else None
+        return self.function(x, key, number, self.data)

@@ -1,0 +1,166 @@
+"""A function as what it computes: code that is compared by value, and the data that it reads."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend.core import ClosedJaxpr, Jaxpr, Var
+from jaxtyping import Array, Bool, PyTree
+
+from jaxga._xla.host import is_handle
+from jaxga._xla.jaxprs import Splicer, Summary, assemble, is_literal, summarize
+from jaxga._xla.tracing import Identity, Outline
+
+# A float that these take becomes data. An exponent stays, for XLA turns powers into products.
+_ARITHMETIC = {"add", "sub", "mul", "div", "max", "min", "lt", "le", "gt", "ge", "pow", "jit"}
+# Beyond this many the function is an unrolled loop, which would compile slowly.
+_MOST_FLOATS = 256
+
+
+class Signature(NamedTuple):
+    """The arguments of a call, without the values of their arrays."""
+
+    outline: Outline
+    shapes: tuple[tuple[tuple[int, ...], Any], ...]
+
+    @classmethod
+    def of(cls, tree: PyTree) -> tuple[Self, list[Any]]:
+        """The signature, and the arrays."""
+        outline, arrays = Outline.of(tree)
+        return cls(
+            outline, tuple((each.shape, each.dtype) for each in map(type_of, arrays))
+        ), arrays
+
+
+def type_of(leaf: Any) -> jax.ShapeDtypeStruct:
+    """What JAX will make of an array or a float."""
+    if isinstance(leaf, jax.ShapeDtypeStruct):
+        return leaf
+    kind = jax.typeof(leaf)
+    return jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type)
+
+
+@dataclasses.dataclass(frozen=True)
+class Code:
+    """A jaxpr that takes its data and then its arguments. It equals any that computes the same."""
+
+    key: tuple[Any, ...]
+    outputs: Signature
+    jaxpr: Jaxpr = dataclasses.field(compare=False, repr=False)
+    summary: Summary = dataclasses.field(compare=False, repr=False)
+
+
+class Trace(eqx.Module):
+    """One call of a function, which can be made again on other arrays of the same shapes."""
+
+    code: Code = eqx.field(static=True)
+    constants: list[Any]
+    # The floats that were written in the function or closed over, as one row.
+    floats: np.ndarray | None
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], arguments: PyTree, source: Any = None) -> Self:
+        """Run the Python of `function(*arguments)` now.
+
+        `source` is a key for that Python, which counts only where the jaxpr is not all there is.
+        """
+        (outline, arrays), returned = Outline.of(arguments), []
+
+        # A new function each time, or JAX would recall an earlier trace.
+        def flat(arrays: list[Array]) -> list[Any]:
+            shape, outputs = Outline.of(function(*outline.fill(arrays)))
+            returned.append(shape)
+            return outputs
+
+        closed = jax.make_jaxpr(flat)(list(map(type_of, arrays)))
+        jaxpr, constants, floats = _with_data_as_inputs(closed)
+        summary = summarize(jaxpr)
+        source = (source or Identity(function)) if summary.opaque else None
+        shapes = tuple((each.shape, each.dtype) for each in closed.out_avals)
+        code = Code(
+            (summary.digest, summary.objects, source),
+            Signature(returned[0], shapes),
+            jaxpr,
+            summary,
+        )
+        return cls(code, constants, floats)
+
+    @property
+    def calls_host(self) -> bool:
+        """Whether it calls a black box."""
+        return bool(self.code.summary.hosts)
+
+    @property
+    def is_seen(self) -> bool:
+        """Whether anything outside can tell that it was called."""
+        return self.calls_host or bool(self.code.summary.callbacks or self.code.jaxpr.effects)
+
+    def __call__(self, arrays: list[Any]) -> PyTree:
+        floats = () if self.floats is None else jnp.unstack(self.floats)
+        outputs = jax.core.eval_jaxpr(self.code.jaxpr, [], *self.constants, *floats, *arrays)
+        return self.code.outputs.outline.fill(list(map(jnp.asarray, outputs)))
+
+    def only_if(self, wanted: Bool[Array, ""]) -> Self:
+        """This trace, its black boxes returning NaN without a call unless `wanted`."""
+        gated = [lax.select(wanted, a, 0 * a) if is_handle(a) else a for a in self.constants]
+        return dataclasses.replace(self, constants=gated)
+
+
+def _with_data_as_inputs(closed: ClosedJaxpr) -> tuple[Jaxpr, list[Any], np.ndarray | None]:
+    """The jaxpr of (constants, floats, arguments), and the first two."""
+    splice = Splicer(lambda inner: inner.has_data or inner.hosts)
+    outputs = splice(closed, arguments := list(closed.jaxpr.invars))
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    floats: dict[Any, tuple[Var, Any]] = {}
+    # Equal work on equal floats shares them, so that XLA still does it once.
+    numbers: dict[Any, Any] = {var: var for var in (*splice.constants, *arguments)}
+    works: dict[Any, int] = {}
+    equations = []
+    each: Any
+    for each in splice.equations:
+        if any(not is_literal(atom) and atom in numbers for atom in each.invars):
+            operands = (repr(a.val) if is_literal(a) else numbers.get(a) for a in each.invars)
+            work = works.setdefault((each.primitive, *operands), len(works))
+            numbers.update((var, (work, i)) for i, var in enumerate(each.outvars))
+            atoms = list(each.invars)
+            for i, atom in enumerate(atoms[:1] if each.primitive.name == "pow" else atoms):
+                scalar = is_literal(atom) and (atom.aval.shape, atom.aval.dtype) == ((), dtype)
+                if scalar and each.primitive.name in _ARITHMETIC and len(floats) < _MOST_FLOATS:
+                    atoms[i] = floats.setdefault((work, i), (Var(atom.aval), atom.val))[0]
+            each = each.replace(invars=atoms)
+        equations.append(each)
+    inputs = [*splice.constants, *(var for var, _ in floats.values()), *arguments]
+    # Copies, so that nothing of ours keeps JAX using an old value of the user's array.
+    constants = [
+        value
+        if isinstance(value, jax.Array) or not hasattr(value, "__array__")
+        else np.array(value)
+        for value in splice.constants.values()
+    ]
+    row = np.array([value for _, value in floats.values()], dtype) if floats else None
+    return assemble(closed.jaxpr, inputs, equations, outputs), constants, row
+
+
+class Traced(eqx.Module):
+    """Stands for a function, with a trace for each kind of call that it will get."""
+
+    signatures: tuple[Signature, ...] = eqx.field(static=True)
+    traces: tuple[Trace, ...]
+
+    def __call__(self, *args: Any, **keywords: Any) -> PyTree:
+        signature, arrays = Signature.of((args, keywords))
+        return self.traces[self.signatures.index(signature)](arrays)
+
+    def __repr__(self) -> str:
+        return "a function"
+
+
+def traces_in(tree: PyTree) -> list[Trace]:
+    """Every trace in a tree."""
+    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Trace))
+    return [node for node in nodes if isinstance(node, Trace)]
