@@ -46,6 +46,7 @@ nav:
       - embedding.md
       - plots.md
       - own-operators.md
+      - own-algorithms.md
   - Porting:
       - from-matlab.md
       - from-scipy-and-pymoo.md
