@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population, merge_axes
 from jaxga._xla import random
-from jaxga._xla.settings import flag, interval, nonnegative, positive, whole
+from jaxga._xla.settings import flag, interval, nonnegative, positive, probability, whole
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import AbstractAlgorithm, Sizes
 from jaxga.algorithms._state import Proposal, Search
@@ -58,6 +58,9 @@ class CMA(AbstractAlgorithm):
         growth: A search that starts in generation g acts like `1 + growth * g` times as many
             children, and takes that many times as long.
         diagonal: Adapt only each gene's own deviation, in time and memory linear in the genes.
+        cost_weight: With constraints, rank children by a blend of their usual place and, with this
+            weight, their place by cost alone (Runarsson and Yao, 2002). A search then moves along
+            an equality as it closes in on it. From about 0.35 it may never become feasible.
 
     Example:
         >>> scouts = CMA(32, count=8, growth=0)
@@ -70,6 +73,7 @@ class CMA(AbstractAlgorithm):
     patience: ArrayLike = interval(40)
     growth: ArrayLike = nonnegative(0.005, schedule=False)
     diagonal: bool = flag(False)
+    cost_weight: ArrayLike | None = probability(None, schedule=False)
 
     def prepare(self, space: AbstractSpace) -> Self:
         check_real("CMA", space)
@@ -105,6 +109,8 @@ class CMA(AbstractAlgorithm):
         memory, space, shape = search.memory, context.space, (self.count, self.population)
         keys = [each.reshape(shape) for each in ordering.sort_keys(children)]
         *keys, rows = lax.sort((*keys, lax.broadcasted_iota(jnp.int32, shape, 1)), num_keys=2)
+        if self.cost_weight is not None:
+            rows = _compromise(rows, children.cost.reshape(shape), self.cost_weight)
         table, parents = rank_weights(self.population, _BEST_RATE)
 
         def adapted(old: Distribution, draws: Array, rows: Array) -> Distribution:
@@ -141,6 +147,14 @@ class CMA(AbstractAlgorithm):
 def _bold(rates: Rates) -> Rates:
     best = jnp.minimum(4 * rates.best, 0.9)
     return rates._replace(mean=1.3 * rates.mean, size=rates.size / 2, best=best, worst=0.7 * best)
+
+
+def _compromise(rows: Int[Array, "count n"], costs: Array, weight: ArrayLike) -> Array:
+    """`rows`, which are in order, sorted by a blend of that place and their place by cost alone."""
+    places = lax.broadcasted_iota(jnp.int32, rows.shape, 1)
+    costs = jnp.take_along_axis(jnp.where(jnp.isnan(costs), jnp.inf, costs), rows, axis=1)
+    _, by_order, rows = lax.sort((costs, places, rows), num_keys=2)
+    return lax.sort((by_order + weight * (places - by_order), rows), num_keys=1)[1]
 
 
 def _as_keys(pairs: Float[Array, "n 2"]) -> ordering.Keys:

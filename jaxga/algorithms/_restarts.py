@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, merge_axes
 from jaxga._xla import random
+from jaxga._xla.loops import map_rows
 from jaxga._xla.settings import interval, nonnegative
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._branches import is_small, when
@@ -144,7 +145,7 @@ class Restarts(AbstractWrapper):
         key = key if memory.intake is None else random.wrap(memory.intake.key)
         count = math.ceil(self._rounds(context) * sizes.batch / sizes.first)
         keys = random.split(key, count, stream=1)
-        seeds = merge_axes(lax.map(lambda key: self.algorithm.populate(key, context), keys))
+        seeds = merge_axes(map_rows(lambda key: self.algorithm.populate(key, context), keys, 1))
         start = self._intake_row(memory, context)
         return jax.tree.map(lambda rows: lax.dynamic_slice_in_dim(rows, start, sizes.batch), seeds)
 

@@ -1,10 +1,12 @@
 """What `minimize` runs on a space that is not a box of real numbers."""
 
+from typing import Any
+
 from jaxga import operators as ops
-from jaxga.algorithms import GA, AbstractAlgorithm, Portfolio, Restarts
+from jaxga.algorithms import GA, AbstractAlgorithm, Ensemble, Portfolio, Restarts
 from jaxga.operators._per_part import default_mutation
 from jaxga.operators._relaxed import gene_kinds
-from jaxga.presets._width import width
+from jaxga.presets._width import WIDE, width
 from jaxga.spaces import AbstractSpace
 
 
@@ -12,7 +14,8 @@ def discrete(space: AbstractSpace, max_evals: int, parallel: int | None) -> Abst
     """A restarted GA with the space's own operators, in which parents and children compete.
 
     Where genes have a magnitude, it shares the budget with differential evolution, whose steps
-    follow variables that must change together.
+    follow variables that must change together. A wide run has that and covariance matrix
+    adaptation side by side.
     """
     kinds, per_gene = gene_kinds(space), max_evals / space.genes
     numeric = bool(kinds & {"real", "integer"}) and "permutation" not in kinds
@@ -20,16 +23,38 @@ def discrete(space: AbstractSpace, max_evals: int, parallel: int | None) -> Abst
     population = 30 if per_gene >= 200 else 10 if max_evals >= 30 else 2
     if per_gene >= 2000 and not numeric:
         population = 100
-    population = width(population, parallel, max_evals)
+    size = width(population, parallel, max_evals)
 
-    native = Restarts(GA(population, replacement=ops.BestOfAll()))
+    def native(members: int, children: int | None = None) -> AbstractAlgorithm:
+        return Restarts(GA(members, offspring=children, replacement=ops.BestOfAll()))
+
+    def relaxed(members: int, crossover: Any, replacement: Any, children: int | None = None) -> GA:
+        return GA(
+            members,
+            selection=ops.RoundRobin(),
+            crossover=ops.Relaxed(crossover),
+            mutation=ops.Distinct(default_mutation(space), rate=0),
+            replacement=replacement,
+            offspring=children,
+        )
+
+    # A wide generation is bred from few members: all of them would take too long to converge.
     if not numeric:
-        return native
-    differential = GA(
-        population,
-        selection=ops.RoundRobin(),
-        crossover=ops.Relaxed(ops.DifferentialCrossover(eigenbasis=space.genes < population)),
-        mutation=ops.Distinct(default_mutation(space), rate=0),
-        replacement=ops.OneToOne(),
+        return native(max(population, size // 8), size) if size > population else native(size)
+    if size <= 2 * WIDE:
+        steps = ops.DifferentialCrossover(eigenbasis=space.genes < size, exact=False)
+        differential = relaxed(size, steps, ops.OneToOne())
+        return Portfolio([Restarts(differential, growth=0), native(size)])
+
+    # Bits and choices have no order for a step to follow, so their own operators get a share.
+    share = 3 * size // 8 if kinds & {"binary", "choice"} else size // 2
+    rest = size - 2 * share
+    members = max(share // 8, min(share, 32))
+    normal = ops.CovarianceCrossover(min(0.15, space.genes**-0.5), diagonal=space.genes > 100)
+    steps = ops.DifferentialCrossover(eigenbasis=True, exact=False)
+    own = [native(min(members, rest), rest)] if rest > 1 else []
+    differential = relaxed(members, steps, ops.BestOfAll(), share)
+    covariance = relaxed(share if own else size - share, normal, ops.Elitist(0))
+    return Ensemble(
+        [Restarts(covariance, patience=30 + space.genes), Restarts(differential, growth=0), *own]
     )
-    return Portfolio([Restarts(differential, growth=0), native])

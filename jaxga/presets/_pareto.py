@@ -1,13 +1,19 @@
 """Algorithms for several objectives."""
 
+import dataclasses
 from typing import Any
 
 from jaxtyping import PRNGKeyArray
 
 from jaxga import operators as ops
 from jaxga.algorithms import GA
+from jaxga.operators._adaptive.shortlist import least_dominated
 from jaxga.operators._defaults import EXCHANGE_RATE, STEP_SCALE
 from jaxga.presets._width import width
+
+_MEMBERS = 100
+# Ranking is quadratic, so no more children than this take part in it.
+_SHORTLIST = 1024
 
 
 def nsga2(population: int = 100) -> GA:
@@ -32,8 +38,11 @@ def nsga3(population: int = 100, *, directions: Any = None) -> GA:
 
 def several_objectives(real: bool, parallel: int | None = None) -> GA:
     """What `pareto` runs when no algorithm is given. It does not depend on the budget."""
-    size, survival = width(100, parallel), _ByObjectives()
-    return _on_real_genes(size, survival) if real else GA(size, replacement=survival)
+    size = width(_MEMBERS, parallel)
+    members, offspring = (_MEMBERS, size) if size > _MEMBERS else (size, None)
+    survival = _ByObjectives()
+    ga = _on_real_genes(members, survival) if real else GA(members, replacement=survival)
+    return dataclasses.replace(ga, offspring=offspring)
 
 
 def _on_real_genes(population: int, survival: ops.AbstractReplacement) -> GA:
@@ -58,7 +67,10 @@ class _ByObjectives(ops.AbstractReplacement):
         children: ops.Population,
         context: ops.Context,
     ) -> ops.Population:
-        return _survival(parents)(key, parents, children, context)
+        survival = _survival(parents)
+        if children.size > _SHORTLIST:
+            children = children.take(least_dominated(children, parents, _SHORTLIST))
+        return survival(key, parents, children, context)
 
 
 def _survival(population: ops.Population) -> ops.AbstractReplacement:

@@ -6,6 +6,8 @@ from jaxga._xla.settings import as_count, check_count
 
 # A wide run gets this many generations, or as many as it is wide if that is fewer.
 _LEAST_GENERATIONS = 100
+# Above this width, algorithms run side by side.
+WIDE = 32
 
 
 def width(narrow: int, parallel: int | None, max_evals: int | None = None) -> int:
@@ -23,4 +25,6 @@ def width(narrow: int, parallel: int | None, max_evals: int | None = None) -> in
     most = max(max_evals // _LEAST_GENERATIONS, math.isqrt(max_evals), narrow)
     if rounds <= most:
         return rounds
-    return most // parallel * parallel or most
+    # Few sizes, since each is a program to compile: four from one power of two to the next.
+    step = parallel if parallel <= most else 2 ** max(most.bit_length() - 3, 0)
+    return most // step * step

@@ -166,6 +166,25 @@ def test_eigenbasis_children_stay_on_the_populations_line():
     assert np.abs(children - line)[on_line].mean() > 0.05
 
 
+def test_the_stand_in_for_the_eigenbasis_has_its_mean_and_spread():
+    points = np.random.default_rng(0).normal(size=(2000, 8)).astype(np.float32)
+    points = (
+        points
+        * np.geomspace(1, 10, 8, dtype=np.float32)[None]
+        @ np.float32(stats.ortho_group.rvs(8, random_state=0))
+    )
+    whitening = np.linalg.inv(np.linalg.cholesky(np.cov(points.T)))
+
+    def moments(exact):
+        crossover = ops.DifferentialCrossover(gene_rate=0.2, eigenbasis=True, exact=exact)
+        steps = differential_children(crossover, points, WIDE * 8) - points
+        rotated = np.all(steps != 0, axis=1)
+        steps, parents = steps[rotated] @ whitening.T, points[rotated] @ whitening.T
+        return rotated.mean(), np.mean(steps * parents), steps.std()
+
+    np.testing.assert_allclose(moments(False), moments(True), rtol=0.2)
+
+
 def test_the_history_learns_the_gene_rate_that_wins_even_from_infinite_gains():
     points = np.random.default_rng(0).uniform(-1, 1, (2000, 50)).astype(np.float32)
     crossover, rows = ops.DifferentialCrossover(), np.arange(2000)[None]

@@ -4,6 +4,7 @@ import jax
 
 from jaxga import GA, Islands, Noisy, Portfolio, Restarts, presets
 from jaxga import operators as ops
+from jaxga.algorithms import CMA, CoordinateSearch, Ensemble
 from jaxga.driver._checkpoint import _named
 from jaxga.driver._description import describe
 from jaxga.spaces._integrality import with_integrality
@@ -42,6 +43,14 @@ def test_noisy_restarts_and_islands():
         *under("algorithm", ["best/pair", "earlier_best/pair", "credit", "patience", "awaited"]),
         *under("algorithm/intake", ["key", *under("members", MEMBER)]),
         "algorithm/algorithm/algorithm/crossover",
+    }
+
+
+def test_the_wide_default():
+    assert memory(Ensemble([CMA(4), CoordinateSearch(2)])) == {
+        *under("0", ["best", "idle", "record"]),
+        *under("0/distribution", ["mean", "factor", "path", "pooled"]),
+        *under("1", ["base", "reach", "best", "standing/pair"]),
     }
 
 

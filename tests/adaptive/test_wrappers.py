@@ -7,6 +7,7 @@ import pytest
 
 from jaxga import GA, Islands, Memetic, Noisy, Portfolio, Restarts, spaces
 from jaxga import operators as ops
+from jaxga._xla.fusion import as_accelerator
 from tests.adaptive.support import drive
 
 BOX = [(0, 1)]
@@ -159,6 +160,19 @@ def test_each_algorithm_of_a_portfolio_keeps_its_own_members():
 def test_bad_arguments_are_named(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         jax.eval_shape(lambda: drive(make(), lambda x, _: x[:, 0], BOX, 1))
+
+
+def test_an_accelerator_selects_what_a_cpu_branches_to():
+    def lower(key, genomes, context):
+        return spread(key, genomes, context) - 0.4
+
+    restarting = [Restarts(marked(mutation=each), patience=2) for each in (spread, lower)]
+    values = np.random.default_rng(0).random((60, 4), np.float32) - np.arange(60)[:, None] / 99
+    _, fresh, x = follow(Portfolio(restarting), values)
+    with as_accelerator(True):
+        _, _, selected = follow(Portfolio(restarting), values)
+    assert fresh.sum() > 2 and {1.6, 2.0} <= set(np.round(np.float64(x[:, 0, 0]), 1))
+    np.testing.assert_allclose(selected, x, rtol=1e-6)
 
 
 def test_several_objectives_are_refused():

@@ -1,0 +1,193 @@
+"""The default for many evaluations at once, and its parts."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from jaxga import GA, Islands, Memetic, presets, spaces
+from jaxga import operators as ops
+from jaxga.algorithms import CMA, CoordinateSearch, Ensemble
+from jaxga.operators._adaptive.shortlist import least_dominated
+from jaxga.presets._pareto import several_objectives
+from tests.adaptive.support import drive
+
+GENES = 6
+ROTATION = stats.ortho_group.rvs(GENES, random_state=1)
+OPTIMUM = np.array([3.1, -4.2, 0.7, 4.9, -2.3, 1.6])
+SPACES = {
+    "real": spaces.Real(0, 1, shape=10),
+    "long": spaces.Real(0, 1, shape=3000),
+    "tour": spaces.Permutation(20),
+    "integer": spaces.Integer([0] * 5, [9] * 5),
+    "mixed": spaces.as_space({"bits": spaces.Binary(4), "real": spaces.Real(0, 1, shape=3)}),
+}
+
+
+def sizes(space, **settings):
+    return presets.default(space, **settings).prepare(space).sizes(space)
+
+
+@pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)
+def test_a_generation_is_a_whole_number_of_rounds(space):
+    narrow = sizes(space, max_evals=10**7).batch
+    for parallel in [1, 2, 7, 16, 33, 65, 101, 1024, 16_384]:
+        first, batch, _ = sizes(space, max_evals=10**7, parallel=parallel)
+        assert batch % parallel == 0 and first <= batch
+        assert batch == parallel or abs(batch - narrow) <= parallel / 2
+
+
+@pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)
+def test_a_small_budget_keeps_its_generations(space):
+    for max_evals, generations in [(2, 1), (400, 13), (10_000, 100), (1024 * 101, 101)]:
+        assert max_evals // sizes(space, max_evals=max_evals, parallel=4096).batch >= generations
+    assert sizes(space, max_evals=1024 * 101, parallel=1024).batch == 1024
+
+
+def test_one_at_a_time_is_the_narrow_recipe():
+    for space in SPACES.values():
+        narrow, serial = (
+            presets.default(space, max_evals=10**5, constrained=True, parallel=parallel)
+            for parallel in (None, 1)
+        )
+        assert repr(narrow) == repr(serial)
+
+
+@jax.jit
+def wide_run(key, lower, matrix, ripple, wall, plane):
+    """One program for every case: the best point, and the extremes of all that were tried."""
+    space = spaces.Real(lower, 5)
+    algorithm = presets.default(space, max_evals=10**6, constrained=True, parallel=256)
+
+    def tell(x, state):
+        z = (x - OPTIMUM[None]) @ matrix.T
+        value = jnp.sum(z**2 + ripple * jnp.sin(jnp.pi * z) ** 2, axis=1)
+        violation = jnp.maximum(plane * jnp.abs(jnp.sum(x - OPTIMUM[None], axis=1) + 6) - 1e-6, 0)
+        state = algorithm.tell(state, value + jnp.where(x[:, 0] < 2, wall, 0), violation)
+        return state, (jnp.min(x - lower[None]), jnp.max(x))
+
+    state, _ = tell(*algorithm.init(key, space))
+    state, extremes = jax.lax.scan(lambda state, _: tell(*algorithm.ask(state)), state, length=100)
+    return state.best.x, extremes
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"ripple": 20.0},
+        {"matrix": np.geomspace(1, 1e3, GENES)[:, None] * ROTATION},
+        {"wall": np.nan},
+        {"wall": np.inf},
+        {"lower": np.append(OPTIMUM[:-1], -5)},
+        {
+            "lower": np.array([-5, -6, -5, 5, -5, -5.0]),
+            "optimum": np.where(OPTIMUM > 4, 5, OPTIMUM),
+        },
+        {"lower": np.full(GENES, -6.0), "plane": 1.0, "optimum": OPTIMUM - 1},
+    ],
+    ids=["rastrigin", "rotated ellipsoid", "nan", "inf", "on bounds", "one fixed", "equality"],
+)
+def test_a_hundred_wide_generations_find_the_optimum(x64, case):
+    settings = {"lower": np.full(GENES, -5.0), "matrix": np.eye(GENES), "optimum": OPTIMUM}
+    settings |= {"ripple": 0.0, "wall": 0.0, "plane": 0.0} | case
+    optimum = settings.pop("optimum")
+    for key in range(2):
+        x, (above_lower, highest) = wide_run(key, **settings)
+        np.testing.assert_allclose(x, optimum, atol=1e-3)
+        assert above_lower.min() >= 0 and highest.max() <= 5
+
+
+def test_a_wide_run_finds_whole_numbers_that_interact():
+    space, optimum = spaces.Integer([-50] * GENES, [50] * GENES), np.round(10 * OPTIMUM)
+    matrix = np.geomspace(1, 5, GENES)[:, None] * ROTATION
+    algorithm = presets.default(space, max_evals=10**5, parallel=128)
+
+    def bowl(x, _):
+        return jnp.sum(((x - optimum[None]) @ matrix.T) ** 2, axis=1)
+
+    state, _ = jax.jit(lambda: drive(algorithm, bowl, space, 40))()
+    np.testing.assert_array_equal(state.best.x, optimum)
+
+
+def test_searches_restart_apart_when_they_tie_stall_or_lose():
+    # Each search's values differ by 1 and gain 1 a generation, but for one event in generation 3.
+    values = -np.arange(9.0)[:, None, None] + np.zeros((4, 1)) + np.arange(8) / 4
+    values[3, 1] = -3
+    values[4:, 2] = values[3, 2] + 1
+    values[3, 3] += 50
+    values = jnp.asarray(values.reshape(9, -1))
+    algorithm = CMA(8, count=4, scale=1e-6, patience=2, growth=0)
+    _, x = jax.jit(lambda: drive(algorithm, lambda x, g: values[g], [(0, 1)] * 3, 8))()
+    # So narrow a search moves far only by starting again.
+    centres = np.reshape(x, (8, 4, 8, 3)).mean(axis=2)
+    jumps = np.abs(np.diff(centres, axis=0)).max(axis=2) > 1e-2
+    assert [(2 + np.flatnonzero(each)).tolist() for each in jumps.T] == [[], [4], [7], [4]]
+
+
+def test_genes_take_turns_and_their_gains_are_joined():
+    algorithm = CoordinateSearch(4)
+    _, x = jax.jit(lambda: drive(algorithm, lambda x, _: x.sum(axis=1), [(0, 1)] * 5, 4, key=3))()
+    x = np.asarray(x)
+    steps = x[:, 1:] - x[:, :1]
+    own = np.eye(5, dtype=bool)[np.arange(12) % 5].reshape(steps.shape)
+    assert not steps[~own].any() and (steps < 0).sum(axis=(1, 2)).max() > 1
+    np.testing.assert_allclose(x[1:, 0], x[:-1].min(axis=1))
+
+
+def test_an_ensemble_gives_each_its_own_children_and_shows_it_the_others():
+    def to_the_optimum(key, genomes, context):
+        return jnp.full_like(genomes, 0.25)
+
+    finder = GA(2, crossover=ops.NoCrossover(), mutation=to_the_optimum, replacement=ops.Elitist(0))
+    algorithm = Ensemble([CoordinateSearch(3), finder])
+
+    def distance(x, _):
+        return jnp.abs(x - 0.25).sum(axis=1)
+
+    state, x = jax.jit(lambda: drive(algorithm, distance, [(0, 1)] * 4, 2))()
+    assert np.all(x[0] == 0.25, axis=1).tolist() == [False, False, False, True, True]
+    assert np.all(x[1] == 0.25, axis=1).tolist() == [True, False, False, True, True]
+    np.testing.assert_array_equal(state.population.x, x[1])
+
+
+def test_the_shortlist_holds_the_children_that_fewest_members_dominate():
+    points = np.random.default_rng(0).random((50, 3)).astype(np.float32)
+    old, young = points[:20], points[20:]
+    young[0], young[1] = 0, np.nan
+    violation = np.arange(30) == 0
+    members = ops.Population(None, np.zeros(20), objectives=old)
+    children = ops.Population(None, young.sum(axis=1), violation, objectives=young)
+    losses = np.all(old[None] < young[2:, None], axis=2).sum(axis=1)
+    rows = jax.jit(least_dominated, static_argnums=2)(children, members, 20)
+    np.testing.assert_array_equal(rows, 2 + np.argsort(losses, kind="stable")[:20])
+
+
+def test_a_wide_front_is_not_ranked_in_pairs():
+    def run():
+        return drive(several_objectives(True, 16_384), lambda x, _: x, [(0, 1)] * 3, 1)[0]
+
+    # 100 members and the shortlist are ranked, where with all the children they would be 16,484.
+    text = str(jax.make_jaxpr(run)())
+    assert "[16384,3]" in text and "[1124,3]" in text and "[16484" not in text
+
+
+@pytest.mark.parametrize(
+    ("make", "error", "message"),
+    [
+        (lambda: presets.default([(0, 1)], max_evals=9, parallel=0), ValueError, "parallel is 0"),
+        (lambda: CMA().prepare(SPACES["tour"]), TypeError, "CMA searches real"),
+        (lambda: CoordinateSearch().prepare(SPACES["mixed"]), TypeError, "searches real"),
+        (lambda: Ensemble([CMA()]), TypeError, "two or more"),
+        (lambda: Ensemble([CMA(4), Memetic(GA(4))]), ValueError, "Memetic around"),
+        (lambda: Ensemble([CMA(4), Islands(GA(4), 2)]), ValueError, "Islands around"),
+        (
+            lambda: Ensemble([CMA(4), GA(4, mutation=ops.SelfAdaptiveMutation())]),
+            ValueError,
+            "traits",
+        ),
+    ],
+)
+def test_bad_settings_are_named(make, error, message):
+    with pytest.raises(error, match=message):
+        jax.eval_shape(lambda: drive(make(), lambda x, _: x[:, 0], [(0, 1)], 1)[1])
