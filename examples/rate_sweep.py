@@ -22,8 +22,9 @@ keys = jax.random.split(jax.random.key(0), 2 if quick else 15)
 def best_value(crossover_rate, gene_rate, key):
     ga = jaxga.GA(
         population=50,
-        crossover=ops.SBX(rate=crossover_rate),
-        mutation=ops.PolynomialMutation(gene_rate=gene_rate),
+        selection=ops.Tournament(4),
+        crossover=ops.SBX(rate=crossover_rate, exchange_rate=0.5),
+        mutation=ops.PolynomialMutation(gene_rate=gene_rate, symmetric=False),
     )
     return jaxga.minimize(problem, key=key, algorithm=ga, generations=10 if quick else 200).fun
 

@@ -12,7 +12,7 @@ quick = "--quick" in sys.argv
 problem = jaxga.problems.rastrigin(2 if quick else 10)
 target = 1e-2
 
-crossovers = {"SBX": ops.SBX(), "arithmetic": ops.ArithmeticCrossover()}
+crossovers = {"SBX": ops.SBX(exchange_rate=0.5), "arithmetic": ops.ArithmeticCrossover()}
 if not quick:
     crossovers["uniform"] = ops.UniformCrossover()
 
@@ -21,7 +21,7 @@ study = {
         problem,
         key=seed,
         runs=5 if quick else 30,
-        algorithm=jaxga.GA(population=100, crossover=crossover),
+        algorithm=jaxga.GA(population=100, selection=ops.Tournament(4), crossover=crossover),
         generations=20 if quick else 600,
     )
     for seed, (name, crossover) in enumerate(crossovers.items())

@@ -56,9 +56,10 @@ class GA(AbstractAlgorithm):
 
     Args:
         population: The number of members.
-        selection: Chooses the parents. By default a binary tournament.
-        crossover: Makes children from them.
-        mutation: Changes the children.
+        selection: Chooses the parents. By default a binary tournament; on real variables, a
+            tournament of 4 if the next three slots are left out too.
+        crossover: Makes children from them. On real variables, `SBX(exchange_rate=0.5)`.
+        mutation: Changes the children. On real variables, `PolynomialMutation(symmetric=False)`.
         replacement: Makes the next population of members and children. By default one elite.
         offspring: The children made and evaluated a generation. By default as many as members.
         initializer: Makes the first population. By default uniform over the space.
@@ -78,7 +79,7 @@ class GA(AbstractAlgorithm):
         return _Slots(self.selection, self.crossover, self.mutation, self.replacement)
 
     def prepare(self, space: AbstractSpace) -> Self:
-        prepared = _filled(self, _defaults(space))
+        prepared = _filled(self, _defaults(self, space))
         for operator in (*prepared._operators, prepared.initializer):
             operator.check(space)
         return prepared
@@ -141,7 +142,7 @@ class GA(AbstractAlgorithm):
         return Search(members, _Slots(*(each.adapt(k, children, c) for each, k, c in adapting)))
 
 
-def with_released_defaults(algorithm: AbstractAlgorithm, space: AbstractSpace) -> Any:
+def with_released_defaults(algorithm: PyTree, space: AbstractSpace) -> Any:
     """`algorithm` with the slots that its GAs leave out filled as for a checkpoint of format 1."""
     return jax.tree.map(
         lambda part: _filled(part, _released_defaults(space)) if isinstance(part, GA) else part,
@@ -172,12 +173,20 @@ def _released_defaults(space: AbstractSpace) -> Defaults:
     }
 
 
-def _defaults(space: AbstractSpace) -> Defaults:
+def _defaults(ga: GA, space: AbstractSpace) -> Defaults:
     """What a slot that is left out gets."""
-    defaults = _released_defaults(space)
+    released = _released_defaults(space)
     if space.kind == "permutation" and space.genes >= _LONG_PERMUTATION:
-        return defaults | {"mutation": lambda: dataclasses.replace(defaults["mutation"](), tries=2)}
-    return defaults
+        return released | {"mutation": lambda: dataclasses.replace(released["mutation"](), tries=2)}
+    if space.kind != "real":
+        return released
+    # The stronger selection is tuned to the other defaults, and could starve the user's operators.
+    untouched = ga.crossover is None and ga.mutation is None and ga.replacement is None
+    return released | {
+        "selection": lambda: Tournament(4 if untouched else 2),
+        "crossover": lambda: SBX(exchange_rate=0.5),
+        "mutation": lambda: PolynomialMutation(symmetric=False),
+    }
 
 
 def _slot_keys(key: PRNGKeyArray) -> _Slots:

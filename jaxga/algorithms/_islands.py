@@ -17,6 +17,7 @@ from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_data
 from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes
 from jaxga.algorithms._evaluator import Evaluator
+from jaxga.algorithms._ga import with_released_defaults
 from jaxga.algorithms._placement import AXIS, as_line, on_each_device, on_each_island, spread
 from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import check_inner, merge_islands, shaped_like
@@ -92,6 +93,10 @@ class Islands(AbstractAlgorithm):
     def prepare(self, space: AbstractSpace) -> Self:
         self.migration.check(space)
         prepared = tuple(each.prepare(space) for each in self._algorithms)
+        if any(_outline(each) != _outline(prepared[0]) for each in prepared[1:]):
+            # A slot left out may have to match another island's, whose operator is the plain one.
+            plain = with_released_defaults(self._algorithms, space)
+            prepared = tuple(each.prepare(space) for each in plain)
         _check_alike(prepared)
         several = isinstance(self.algorithm, tuple)
         return dataclasses.replace(self, algorithm=prepared if several else prepared[0])
@@ -201,13 +206,14 @@ class Islands(AbstractAlgorithm):
         return spread(moved, self.mesh)
 
 
-def _check_alike(algorithms: tuple[AbstractAlgorithm, ...]) -> None:
-    def outline(algorithm: AbstractAlgorithm) -> Any:
-        leaves, structure = jax.tree.flatten(algorithm)
-        return structure, [jnp.shape(leaf) if is_data(leaf) else leaf for leaf in leaves]
+def _outline(algorithm: AbstractAlgorithm) -> Any:
+    leaves, structure = jax.tree.flatten(algorithm)
+    return structure, [jnp.shape(leaf) if is_data(leaf) else leaf for leaf in leaves]
 
+
+def _check_alike(algorithms: tuple[AbstractAlgorithm, ...]) -> None:
     for number, algorithm in enumerate(algorithms[1:], 1):
-        if outline(algorithm) != outline(algorithms[0]):
+        if _outline(algorithm) != _outline(algorithms[0]):
             raise ValueError(
                 f"Islands: algorithm {number} is {algorithm!r}, but algorithm 0 is "
                 f"{algorithms[0]!r}. One program runs them all, so give them the same operators, "

@@ -9,6 +9,7 @@ import pytest
 import jaxga
 from jaxga import operators as ops
 from jaxga import spaces
+from tests.reading.support import compilations
 
 BOX = [(-1, 1)] * 2
 
@@ -67,20 +68,16 @@ def test_islands_keep_their_own_rates_and_migrants_stay_whole():
 
 
 def test_a_run_resumes_exactly_and_new_rates_do_not_recompile():
-    traces = []
-
-    def fun(x):
-        traces.append(None)
-        return sphere(x)
-
     def run(generations, rate=0.4, every=5, **more):
         islands = jaxga.Islands(jaxga.GA(5), 3, migration=ops.Migration(rate=rate, every=every))
-        return jaxga.minimize(fun, BOX, key=0, algorithm=islands, generations=generations, **more)
+        return jaxga.minimize(
+            sphere, BOX, key=0, algorithm=islands, generations=generations, **more
+        )
 
     whole = run(20)
-    traced = len(traces)
-    apart = run(20, rate=0, every=3)
-    assert len(traces) == traced
+    with compilations() as compiled:
+        apart = run(20, rate=0, every=3)
+    assert compiled == []
     bests = np.asarray(apart.state.members.cost).min(axis=1)
     assert len(set(bests)) == 3 and (apart.state.members.cost != whole.state.members.cost).any()
 

@@ -7,6 +7,7 @@ import optax
 import pytest
 from scipy import stats
 
+import jaxga
 from jaxga import operators as ops
 from jaxga.spaces import Binary, Real
 
@@ -153,3 +154,30 @@ def test_elitist_keeps_the_best_parents(count, children, survivors):
 def test_a_bad_setting_is_named(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+def test_the_default_ga_solves_a_shifted_rastrigin_function():
+    def fun(x):
+        z = x - jnp.linspace(-2, 3, 10)
+        return jnp.sum(z**2 + 10 - 10 * jnp.cos(2 * jnp.pi * z))
+
+    runs = jaxga.replicate(
+        fun, [(-5, 5)] * 10, key=0, runs=9, algorithm=jaxga.GA(), generations=150
+    )
+    # Every other local minimum is above 0.99.
+    assert np.median(runs.fun) < 0.5
+
+
+def test_a_slot_of_the_users_keeps_the_binary_tournament():
+    space = Real(0, 1, shape=3)
+    assert jaxga.GA(offspring=2).prepare(space).selection.size == 4
+    for slot in ({"mutation": ops.GaussianMutation()}, {"replacement": ops.CrowdingSurvival()}):
+        prepared = jaxga.GA(**slot).prepare(space)
+        assert (prepared.selection.size, prepared.crossover.exchange_rate) == (2, 0.5)
+
+
+def test_an_island_that_leaves_a_slot_out_matches_one_that_fills_it():
+    islands = jaxga.Islands([jaxga.GA(), jaxga.GA(mutation=ops.PolynomialMutation(eta=5))])
+    first, second = islands.prepare(Real(0, 1, shape=3)).algorithm
+    assert (first.mutation.eta, second.mutation.eta) == (20, 5)
+    assert first.mutation.symmetric and second.mutation.symmetric

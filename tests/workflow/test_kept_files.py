@@ -32,6 +32,8 @@ def mixed_cost(x):
 
 CALLS = {
     "format-1.npz": functools.partial(run, algorithm=GA),
+    "format-1-ga.npz": functools.partial(run, algorithm=jaxga.GA(20)),
+    "format-1-islands.npz": functools.partial(run, algorithm=jaxga.Islands(jaxga.GA(10), 2)),
     "format-1-default.npz": functools.partial(run, algorithm=None, polish=False),
     "format-1-mixed.npz": functools.partial(jaxga.minimize, mixed_cost, MIXED, key=0, polish=False),
 }
@@ -70,3 +72,11 @@ def test_a_kept_file_of_another_problem_is_refused(name, tmp_path):
     copy = shutil.copy(pathlib.Path(__file__).with_name(name), tmp_path)
     with pytest.raises(ValueError, match="comes from another problem"):
         CALLS[name](checkpoint=copy, args=(4.0,))
+
+
+def test_slots_that_were_left_out_keep_the_operators_that_wrote_the_file(tmp_path):
+    histories = []
+    for name in ("format-1.npz", "format-1-ga.npz"):
+        copy = shutil.copy(pathlib.Path(__file__).with_name(name), tmp_path)
+        histories.append(CALLS[name](generations=30, checkpoint=copy).history.mean)
+    np.testing.assert_allclose(*histories, rtol=1e-4)
