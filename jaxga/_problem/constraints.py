@@ -95,19 +95,22 @@ def as_vector(name: str, returned: PyTree, holds: str) -> Float[Array, " rows"]:
         raise TypeError(f"{name} returned {eqx.tree_pformat(returned)}. {cure}")
     if any(jnp.result_type(leaf) == jnp.bool_ for leaf in leaves):
         raise TypeError(f"{name} returned booleans. {cure}")
-    return joined([as_real(leaf).ravel() for leaf in leaves_in_order(returned)], ())
+    return _flat(leaves_in_order(returned))
 
 
 def as_real(value: Any) -> Float[Array, "..."]:
     """Floats in their own precision, which tells a solver their rounding error."""
     floats = eqx.is_array(value) and jnp.issubdtype(value.dtype, jnp.floating)
-    return jnp.asarray(value, None if floats else float)
+    return (
+        value
+        if floats and isinstance(value, jax.Array)
+        else jnp.asarray(value, None if floats else float)
+    )
 
 
-def joined(parts: list[Array], batch: tuple[int, ...]) -> Float[Array, "*batch rows"]:
-    """Vectors side by side, of which there may be none."""
-    parts = [part for part in parts if part.size]
-    return jnp.concatenate(parts, axis=-1) if parts else jnp.zeros((*batch, 0), jnp.float32)
+def _flat(leaves: list[Any]) -> Float[Array, " rows"]:
+    rows = [as_real(leaf).ravel() for leaf in leaves if np.size(leaf)]
+    return jnp.concatenate(rows) if rows else jnp.zeros(0)
 
 
 def _variables(x: PyTree) -> list[Array]:
@@ -115,13 +118,13 @@ def _variables(x: PyTree) -> list[Array]:
 
 
 def _product(matrix: Array, x: PyTree) -> Array:
-    vector = joined([leaf.ravel() for leaf in leaves_in_order(x)], ())
+    vector = _flat(leaves_in_order(x))
     if matrix.shape[1] != vector.size:
         raise ValueError(
             f"constraints: A has {matrix.shape[1]} columns, but there are {vector.size} "
             "variables. Give it one column per variable."
         )
-    return matmul(matrix, as_real(vector))
+    return matmul(matrix, vector)
 
 
 def as_ranges(constraints: Any) -> tuple[Range, ...]:

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, PyTree, Shaped
 
 from jaxga._individuals.population import row_count
-from jaxga._problem.constraints import Args, Range, as_args, as_ranges, as_real, as_vector, joined
+from jaxga._problem.constraints import Args, Range, as_args, as_ranges, as_real, as_vector
 from jaxga._problem.precision import warn
 from jaxga._xla.order import in_order, order_of
 from jaxga._xla.settings import Configured, Rate, flag, nonnegative, whole
@@ -52,6 +52,7 @@ class Measurement(NamedTuple):
     """One joint evaluation, each part in the precision that it was returned in.
 
     Attributes:
+        ineq: In a trace, None if there are none. Likewise `eq`.
         x: None unless the candidate was changed.
         called: Whether `fun` was called; None if it always is.
     """
@@ -140,8 +141,8 @@ class Objective(Configured):
 
         value = _as_value(found.fun, batch)
         value = value if called is None else jnp.where(called, value, jnp.nan)
-        ineq = joined([*self._rows("ineq", x, batch), *(row[0] for row in rows)], batch)
-        eq = joined([*self._rows("eq", x, batch), *(row[1] for row in rows)], batch)
+        ineq = _joined([*self._rows("ineq", x, batch), *(row[0] for row in rows)])
+        eq = _joined([*self._rows("eq", x, batch), *(row[1] for row in rows)])
         return Measurement(value, ineq, eq, changed, found.aux, called)
 
     def _apply(self, name: str, function: Callable[..., Any], x: PyTree, **extras: Any) -> Any:
@@ -172,6 +173,11 @@ class Objective(Configured):
                 else flatten(returned)
             )
         return rows
+
+
+def _joined(rows: list[Array]) -> Any:
+    rows = [row for row in rows if row.size]
+    return jnp.concatenate(rows, axis=-1) if rows else None
 
 
 def _where_kept(call: Callable[[], Any], kept: list[Array]) -> tuple[Any, Array | None]:
@@ -212,6 +218,8 @@ def _as_value(returned: Any, batch: tuple[int, ...]) -> Array:
             f"fun returned shape {jnp.shape(parts[0])} for {batch[0]} candidates. With "
             "batched=True, return one value per candidate."
         )
+    if len(parts) == 1 and jnp.shape(parts[0]) == batch:
+        return as_real(parts[0])
     columns = [as_real(part).reshape(*batch, -1) for part in parts]
     values = jnp.concatenate(columns, axis=-1)
     return values[..., 0] if values.shape[-1] == 1 else values

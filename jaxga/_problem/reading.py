@@ -6,6 +6,7 @@ from typing import Any, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.sharding import Mesh
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
@@ -15,8 +16,10 @@ from jaxga._problem.blackbox import BlackBox
 from jaxga._problem.objective import Measurement, Objective
 from jaxga._problem.precision import wraps
 from jaxga._xla import random
+from jaxga._xla.functions import read_for
+from jaxga._xla.meshes import is_placed
 from jaxga._xla.order import in_order
-from jaxga._xla.programs import read_for
+from jaxga._xla.placement import in_shares
 from jaxga._xla.traces import Trace, Traced
 from jaxga._xla.tracing import Function, Identity, Outline, constant, is_data
 from jaxga.spaces import AbstractSpace
@@ -31,6 +34,8 @@ class Reading(eqx.Module):
     Attributes:
         function: From a candidate, a key, a generation and `data` to a `Measurement`.
         data: The arrays of `args` and of the functions themselves.
+        parallel: How many evaluations take no longer than one.
+        mesh: The devices that share each batch.
     """
 
     function: Any
@@ -40,15 +45,18 @@ class Reading(eqx.Module):
     chunk_size: int | None = eqx.field(static=True)
     with_key: bool = eqx.field(static=True)
     with_generation: bool = eqx.field(static=True)
+    parallel: int = eqx.field(static=True, default=1)
+    mesh: Mesh | None = eqx.field(static=True, default=None)
 
     @classmethod
     def of(cls, objective: Objective, template: Template, space: AbstractSpace | None) -> Self:
         """The objective, not yet traced, for candidates like `template`."""
         direct = all(isinstance(each, BlackBox) for each in objective._functions)
         # An integer that JAX would wrap can still reach a black box, by staying on the host.
+        # An array that is closed over keeps the sharding in its type.
         outline, data = Outline.of(
             (objective, None if objective.repair is None else space),
-            lambda leaf: is_data(leaf) and not (direct and wraps(leaf)),
+            lambda leaf: is_data(leaf) and not (direct and wraps(leaf)) and not is_placed(leaf),
         )
 
         def measure(x: PyTree, key: Any, generation: Any, data: list[Any]) -> Measurement:
@@ -84,8 +92,7 @@ class Reading(eqx.Module):
     @property
     def returns(self) -> Measurement:
         """The shapes and dtypes of one call's outputs."""
-        outline, shapes = self.trace.code.outputs
-        return outline.fill(jax.ShapeDtypeStruct(*each) for each in shapes)
+        return self.trace.returns
 
     @property
     def calls_host(self) -> bool:
@@ -104,11 +111,17 @@ class Reading(eqx.Module):
         count = row_count(x)
         keys = random.split(key, count) if self.with_key else None
 
-        def one(part: tuple[PyTree, Any]) -> Measurement:
-            return self._call(part[0], part[1], generation)
+        def batch(common: tuple[Self, Array], rows: tuple[PyTree, Any]) -> Measurement:
+            own, generation = common
 
-        many = one if self.batched else jax.vmap(one)
-        found = constant(in_chunks(many, (x, keys), self.chunk_size or count))
+            def one(part: tuple[PyTree, Any]) -> Measurement:
+                return own._call(part[0], part[1], generation)
+
+            many = one if self.batched else jax.vmap(one)
+            return in_chunks(many, rows, self.chunk_size or row_count(rows))
+
+        common = self, jnp.asarray(generation, jnp.int32)
+        found = constant(in_shares(self.mesh, batch, common, (x, keys), pad=not self.is_seen))
         fun, ineq, eq = (part.astype(float) for part in found[:3])
         violation = total_violation(ineq, eq, jnp.asarray(self.eq_tolerance))
         return found._replace(fun=fun), violation
@@ -123,4 +136,12 @@ class Reading(eqx.Module):
 
     def _call(self, x: PyTree, key: Any, generation: ArrayLike) -> Measurement:
         number = jnp.asarray(generation, jnp.int32) if self.with_generation else None
-        return self.function(x, key, number, self.data)
+        found, batch = (
+            self.function(x, key, number, self.data),
+            row_count(x) if self.batched else None,
+        )
+        none = jnp.zeros((0,) if batch is None else (batch, 0), jnp.float32)
+        return found._replace(
+            ineq=none if found.ineq is None else found.ineq,
+            eq=none if found.eq is None else found.eq,
+        )

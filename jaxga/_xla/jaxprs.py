@@ -36,6 +36,7 @@ class Summary:
         has_data: Whether a jaxpr inside it closes over arrays.
         hosts: The black boxes that it calls.
         callbacks: The user's own callbacks that return values.
+        largest: The bytes of the largest array that it makes.
     """
 
     digest: bytes = b""
@@ -44,6 +45,7 @@ class Summary:
     has_data: bool = False
     hosts: tuple[HostFunction, ...] = ()
     callbacks: tuple[Any, ...] = ()
+    largest: int = 0
 
     def _show(self, value: Any) -> Any:
         """`value` as something with a faithful `repr`. What that leaves out is noted here."""
@@ -58,6 +60,7 @@ class Summary:
             self.opaque |= inner.opaque
             self.has_data |= inner.has_data or bool(data)
             self.hosts += inner.hosts
+            self.largest = max(self.largest, inner.largest)
             self.callbacks += inner.callbacks
             return inner.digest, self._show(data)
         if eqx.is_array(value):
@@ -105,7 +108,7 @@ def summarize(jaxpr: Jaxpr) -> Summary:
     numbers: dict[Any, Any] = {
         var: number for number, var in enumerate([*jaxpr.constvars, *jaxpr.invars])
     }
-    rows: list[Any] = [(var.aval.str_short(), len(jaxpr.constvars)) for var in numbers]
+    rows: list[Any] = [(str(var.aval).lstrip("~"), len(jaxpr.constvars)) for var in numbers]
 
     def name(atom: Any) -> Any:
         return (
@@ -120,9 +123,14 @@ def summarize(jaxpr: Jaxpr) -> Summary:
             continue
         rows.append((each.primitive.name, summary.settings(each), *map(name, each.invars)))
         numbers.update({var: (len(rows), i) for i, var in enumerate(each.outvars)})
+        summary.largest = max([summary.largest, *map(_bytes, each.outvars)])
     rows.append(tuple(map(name, jaxpr.outvars)))
     summary.digest = hashlib.sha1(repr(rows).encode()).digest()
     return _summaries.setdefault(jaxpr, summary)
+
+
+def _bytes(var: Any) -> int:
+    return var.aval.size * var.aval.dtype.itemsize if hasattr(var.aval, "dtype") else 0
 
 
 def _only_strengthens(equation: Any) -> bool:

@@ -14,7 +14,7 @@ from jaxtyping import PyTree
 # For platforms that do not say how much memory they have.
 _FALLBACK_LIMIT = 16 * 2**30
 # Members, parents, children and their copies on the way in and out of a compiled block.
-WORKING_COPIES = 6
+_WORKING_COPIES = 6
 _BYTES_BESIDE_GENES = 16
 
 
@@ -27,8 +27,14 @@ def read_memory_limit(limit: Any) -> int:
     return int(min(float(limit), 2.0**80))
 
 
+def default_device(mesh: Any = None) -> Any:
+    """A device of `mesh`, or else the one on which JAX would run."""
+    chosen = mesh.local_devices[0] if mesh else jax.config.values["jax_default_device"]
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
 def _device_memory() -> int:
-    statistics = jax.local_devices()[0].memory_stats() or {}
+    statistics = default_device().memory_stats() or {}
     if "bytes_limit" in statistics:
         return statistics["bytes_limit"]
     if not hasattr(os, "sysconf"):
@@ -63,6 +69,14 @@ def tree_bytes(tree: PyTree) -> int:
 def member_bytes(genome: PyTree) -> int:
     """The bytes that one evaluated member takes, given the shape of its genome."""
     return tree_bytes(genome) + _BYTES_BESIDE_GENES
+
+
+def working_bytes(genome: PyTree) -> int:
+    """The bytes that a run needs for each member."""
+    # A bit is stored in a byte, but it is drawn and decoded as a whole word.
+    bits = sum(leaf.size for leaf in jax.tree.leaves(genome) if leaf.dtype.itemsize == 1)
+    word = jax.dtypes.canonicalize_dtype(int).itemsize
+    return _WORKING_COPIES * member_bytes(genome) + 2 * word * bits
 
 
 def check_memory(what: str, needed: int, limit: int) -> None:

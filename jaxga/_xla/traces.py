@@ -1,6 +1,7 @@
 """A function as what it computes: code that is compared by value, and the data that it reads."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +15,7 @@ from jaxtyping import Array, Bool, PyTree
 
 from jaxga._xla.host import is_handle
 from jaxga._xla.jaxprs import Splicer, Summary, assemble, is_literal, summarize
+from jaxga._xla.meshes import as_traced, explicit_mesh
 from jaxga._xla.tracing import Identity, Outline
 
 # A float that these take becomes data. An exponent stays, for XLA turns powers into products.
@@ -51,6 +53,8 @@ class Code:
 
     key: tuple[Any, ...]
     outputs: Signature
+    # That of any explicit axes among its arrays' types.
+    mesh: Any
     jaxpr: Jaxpr = dataclasses.field(compare=False, repr=False)
     summary: Summary = dataclasses.field(compare=False, repr=False)
 
@@ -82,13 +86,17 @@ class Trace(eqx.Module):
         summary = summarize(jaxpr)
         source = (source or Identity(function)) if summary.opaque else None
         shapes = tuple((each.shape, each.dtype) for each in closed.out_avals)
-        code = Code(
-            (summary.digest, summary.objects, source),
-            Signature(returned[0], shapes),
-            jaxpr,
-            summary,
-        )
+        made = (var for each in jaxpr.eqns for var in each.outvars)
+        mesh = explicit_mesh([var.aval for var in (*jaxpr.invars, *made)])
+        key = summary.digest, summary.objects, source, jax.sharding.get_abstract_mesh()
+        code = Code(key, Signature(returned[0], shapes), mesh, jaxpr, summary)
         return cls(code, constants, floats)
+
+    @property
+    def returns(self) -> Any:
+        """The shapes and dtypes of its outputs."""
+        outline, shapes = self.code.outputs
+        return outline.fill(jax.ShapeDtypeStruct(*each) for each in shapes)
 
     @property
     def calls_host(self) -> bool:
@@ -100,9 +108,17 @@ class Trace(eqx.Module):
         """Whether anything outside can tell that it was called."""
         return self.calls_host or bool(self.code.summary.callbacks or self.code.jaxpr.effects)
 
+    @property
+    def bytes_at_work(self) -> int:
+        """About what one call needs: the largest array that it makes, and two more like it."""
+        return 3 * max(self.code.summary.largest, 1)
+
     def __call__(self, arrays: list[Any]) -> PyTree:
         floats = () if self.floats is None else jnp.unstack(self.floats)
-        outputs = jax.core.eval_jaxpr(self.code.jaxpr, [], *self.constants, *floats, *arrays)
+        jaxpr = self.code.jaxpr
+        replay = functools.partial(jax.core.eval_jaxpr, jaxpr, [])
+        kinds = [var.aval for var in jaxpr.invars]
+        outputs = as_traced(replay, kinds, self.code.mesh, *self.constants, *floats, *arrays)
         return self.code.outputs.outline.fill(list(map(jnp.asarray, outputs)))
 
     def only_if(self, wanted: Bool[Array, ""]) -> Self:

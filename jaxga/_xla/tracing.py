@@ -10,8 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.backend import register_backend_cache
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, PyTree
+
+_NUMPY, _DATA = (np.ndarray, np.generic), (jax.Array, float, jax.ShapeDtypeStruct)
 
 
 class Identity:
@@ -75,16 +79,23 @@ def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+# Far quicker than any of JAX's own operations, since eagerly it does nothing.
+_probe = Primitive("jaxga_probe")
+_probe.def_impl(lambda: None)
+_probe.def_abstract_eval(lambda: jax.core.ShapedArray((), np.int32))
+mlir.register_lowering(_probe, mlir.lower_fun(lambda: np.int32(0), multiple_results=False))
+
+
 def under_jit() -> bool:
     """Whether operations are being recorded, as they then are even on concrete values."""
-    return is_traced(jax.device_put(np.int32(0)))
+    return _probe.bind() is not None
 
 
 def is_data(leaf: Any) -> bool:
     """Whether a program traces a leaf: it does arrays of numbers, and floats."""
-    if isinstance(leaf, np.ndarray | np.generic):
+    if isinstance(leaf, _NUMPY):
         return leaf.dtype.kind not in "OSUTMm"
-    return eqx.is_array(leaf) or isinstance(leaf, float | jax.ShapeDtypeStruct)
+    return isinstance(leaf, _DATA) or eqx.is_array(leaf)
 
 
 class Outline(NamedTuple):

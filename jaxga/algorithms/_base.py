@@ -15,8 +15,9 @@ from jaxga._individuals.population import Genomes, Population, row_count
 from jaxga._problem.objective import Objective
 from jaxga._problem.reading import Reading
 from jaxga._xla import random
+from jaxga._xla.functions import reads_functions
 from jaxga._xla.fusion import once
-from jaxga._xla.memory import WORKING_COPIES, check_memory, member_bytes, read_memory_limit
+from jaxga._xla.memory import check_memory, read_memory_limit, working_bytes
 from jaxga._xla.order import in_order
 from jaxga._xla.programs import compiled
 from jaxga._xla.settings import Configured, as_count, check_count
@@ -213,6 +214,7 @@ def read_budget(generations: Any, max_evals: Any) -> Budget:
     )
 
 
+@reads_functions
 @compiled
 def _init(
     algorithm: AbstractAlgorithm,
@@ -227,7 +229,7 @@ def _init(
     sizes = algorithm.sizes(space)
     check_memory(
         f"algorithm: a population of {max(sizes):,} with {space.genes:,} genes",
-        WORKING_COPIES * max(sizes) * member_bytes(space._genome_shape()),
+        max(sizes) * working_bytes(space._genome_shape()) // _devices(algorithm),
         memory_limit,
     )
     zero = jnp.zeros((), int)
@@ -244,6 +246,7 @@ def _init(
     return space.decode(genomes), state._replace(_pending=Proposal(genomes))
 
 
+@reads_functions
 @compiled
 def _ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
     pending = state._pending
@@ -259,6 +262,7 @@ def _ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
     return state.space.decode(pending.genomes), state._replace(_pending=pending)
 
 
+@reads_functions
 @compiled
 def _tell(
     algorithm: AbstractAlgorithm,
@@ -309,18 +313,26 @@ def _counted(nfev: Array, count: int, njev: Array) -> Array:
     return nfev + jnp.minimum(count, np.iinfo(nfev.dtype).max - nfev - njev)
 
 
-def _is_built_in(algorithm: AbstractAlgorithm) -> bool:
+def _nested(algorithm: AbstractAlgorithm) -> list[AbstractAlgorithm]:
+    """The algorithm, and all those inside it."""
+
     def is_algorithm(node: Any) -> bool:
         return isinstance(node, AbstractAlgorithm) and node is not algorithm
 
     inner = filter(is_algorithm, jax.tree.leaves(algorithm, is_leaf=is_algorithm))
-    return is_ours(type(algorithm)) and all(map(_is_built_in, inner))
+    return [algorithm, *(each for part in inner for each in _nested(part))]
+
+
+def _devices(algorithm: AbstractAlgorithm) -> int:
+    """How many devices share its members."""
+    meshes = (getattr(each, "mesh", None) for each in _nested(algorithm))
+    return max((mesh.size for mesh in meshes if isinstance(mesh, jax.sharding.Mesh)), default=1)
 
 
 def _inside(algorithm: AbstractAlgorithm, genomes: Genomes, space: AbstractSpace) -> Genomes:
     """Valid genomes. Those of our algorithms are already, unless the space has its own rules."""
-    valid = _is_built_in(algorithm) and not space._has_own_repair()
-    return genomes if valid else space.repair(genomes)
+    built_in = all(is_ours(type(each)) for each in _nested(algorithm))
+    return genomes if built_in and not space._has_own_repair() else space.repair(genomes)
 
 
 def _check_genomes(

@@ -21,6 +21,7 @@ from jaxga.spaces._integrality import PartlyInteger
 
 # One evaluation with its gradient, one trial point, and the evaluation of what is stored.
 LEAST_ALLOWANCE = 4
+_GENERATIONS_A_ROUND, _LEAST_ROUNDS = 8, 4
 
 
 def evaluated(
@@ -89,8 +90,12 @@ class Evaluator(eqx.Module):
                 found = self.objective.measure(x, self.key, self.generation)
                 return found._replace(fun=self.sign * found.fun)
 
-            measure = Measured(measured, self.objective.chunk_size)
+            measure = Measured(measured, self.objective.chunk_size, self.objective.parallel)
             limit = jnp.minimum(jnp.asarray(allowance) - 1, 2**31 - 1).astype(jnp.int32)
+            if self.objective.calls_host and start.size + 1 < self.objective.parallel:
+                # A step keeps only some of a pool busy, so steps are limited too.
+                rounds = jnp.maximum(self.generation // _GENERATIONS_A_ROUND, _LEAST_ROUNDS)
+                limit = jnp.minimum(limit, rounds * (start.size + 1))
             tolerance = jnp.asarray(self.objective.eq_tolerance)
             refined = refiner.solve(measure, start, lower, upper, limit, eq_tolerance=tolerance)
             return (

@@ -13,12 +13,12 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, merge_axes, split_axis
 from jaxga._xla import random
+from jaxga._xla.placement import on_each_device, on_each_island, read_mesh, spread
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_data
 from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes
 from jaxga.algorithms._evaluator import Evaluator
 from jaxga.algorithms._ga import with_released_defaults
-from jaxga.algorithms._placement import AXIS, as_line, on_each_device, on_each_island, spread
 from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import check_inner, merge_islands, shaped_like
 from jaxga.operators import Context, Migration
@@ -71,7 +71,7 @@ class Islands(AbstractAlgorithm):
         default = len(self.algorithm) if several else _DEFAULT_COUNT
         self.count = default if count is None else as_count(count)
         self.migration = Migration() if migration is None else as_operator("migration", migration)
-        self.mesh = as_line(mesh)
+        self.mesh = read_mesh("Islands: mesh", mesh)
 
         check_count("Islands: count", self.count, 1)
         for each in self._algorithms:
@@ -188,10 +188,11 @@ class Islands(AbstractAlgorithm):
 
     def _migrate(self, key: PRNGKeyArray, islands: Population, context: Context) -> Population:
         if self.mesh is not None and isinstance(self.migration, Migration):
+            axes: Any = self.mesh.axis_names
 
             def migrate(common: PyTree, held: Population) -> Population:
                 migration, key, context = common
-                return migration._migrate(key, held, context, Links(held.size, AXIS))
+                return migration._migrate(key, held, context, Links(held.size, axes))
 
             common = self.migration, key, context.replace(population=None)
             return on_each_device(self.mesh, migrate, common, islands)

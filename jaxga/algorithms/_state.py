@@ -64,10 +64,12 @@ class Recipe(eqx.Module):
 
     Attributes:
         max_evals: The budget for which it chose the algorithm, if it did.
+        parallel: How many evaluations could run at once.
         format: The checkpoint format whose defaults fill the slots that were left out.
     """
 
     max_evals: int | None = eqx.field(static=True, default=None)
+    parallel: int = eqx.field(static=True, default=1)
     format: int = eqx.field(static=True, default=2)
 
 

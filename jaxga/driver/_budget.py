@@ -6,30 +6,30 @@ import numpy as np
 
 from jaxga.algorithms._base import Sizes, read_budget
 from jaxga.algorithms._state import Budget
+from jaxga.driver._request import Request
 from jaxga.spaces import AbstractSpace
 
 _LEAST_DEFAULT_GENERATIONS = 100
 _MOST_SKIPPED = 10
 
 
-def default_max_evals(space: AbstractSpace) -> int:
+def default_max_evals(space: AbstractSpace, parallel: int) -> int:
     """The evaluations that a run gets when the user sets no limit."""
-    return min(max(10_000 * space.genes, 20_000), 2_000_000)
+    narrow = min(max(10_000 * space.genes, 20_000), 2_000_000)
+    return max(narrow, parallel * min(max(30 * space.genes, 300), 3000))
 
 
 def plan_budget(
-    generations: Any,
-    max_evals: Any,
-    sizes: Sizes,
-    space: AbstractSpace,
-    polished: bool,
-    skips: bool,
+    request: Request, sizes: Sizes, space: AbstractSpace, parallel: int, polished: bool, skips: bool
 ) -> tuple[Budget, Any, int]:
     """The budget, the evaluations kept back for polishing, and the most generations that fit."""
+    generations, max_evals = request.generations, request.max_evals
     given = max_evals is not None
     if generations is None and not given:
         at_least = sizes.first + _LEAST_DEFAULT_GENERATIONS * sizes.batch
-        max_evals = max(default_max_evals(space), at_least)
+        max_evals = max(
+            default_max_evals(space, parallel if request.algorithm is None else 1), at_least
+        )
     budget = read_budget(generations, max_evals)
     total = int(budget.max_evals)
     if given and total < sizes.first:
@@ -39,7 +39,8 @@ def plan_budget(
         )
     # Room for a hundred finite-difference gradients, but no more than a tenth of the budget.
     reserve = min(total // 10, 100 * (space.genes + 10), total - sizes.first) if polished else 0
-    reserve = max(reserve, 0)
+    # One gradient keeps only so many workers busy, and the polish gets a tenth of the time too.
+    reserve = max(min(reserve, total // 10 * (space.genes + 1) // parallel), 0)
     most = min(int(budget.generations), (total - reserve - sizes.first) // sizes.batch)
     if skips:
         # Skipped candidates cost no evaluation, so something else must end a run that skips all.

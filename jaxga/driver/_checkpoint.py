@@ -44,8 +44,11 @@ class Checkpoint:
     @property
     def recipe(self) -> Recipe | None:
         """What the library's choices for the stored run rested on."""
-        header = self._header
-        return header and Recipe(header.get("chosen_for"), header.get("defaults", 1))  # type: ignore[return-value]
+        if (header := self._header) is None:
+            return None
+        return Recipe(
+            header.get("chosen_for"), header.get("parallel", 1), header.get("defaults", 1)
+        )
 
     def write(self, plan: Plan, carry: _engine.Carry, history: History) -> None:
         """Replace the file by this moment of the run."""
@@ -107,7 +110,7 @@ class Checkpoint:
         current = stored is None or stored.traced == plan.digest.traced
         if current and (stored is None or stored.is_unsure_of(plan.digest)):
             current, state = is_current(plan.run, state, history)
-            settle(hosts_in(plan.run), current)
+            settle(hosts_in(plan.run.objective), current)
         if not current:
             reason = "comes from another problem: fun, args, their data or the constraints differ"
             fix = "Pass those of that run; to start from its best point, see space/best in the file"
@@ -187,6 +190,7 @@ def _header(plan: Plan) -> Header:
         "space": describe(plan.space, "space"),
         "algorithm": describe(plan.run.algorithm, "algorithm"),
         "chosen_for": plan.recipe.max_evals,
+        "parallel": plan.recipe.parallel,
         "defaults": plan.recipe.format,
         "rules": [describe(rule, "rule")["rule"] for rule in plan.run.rules],
     }

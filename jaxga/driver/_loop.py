@@ -36,7 +36,7 @@ def run_on_host(run: Run, first: list[Any], generations: int, watch: Watch) -> S
         # A state from a file lies on no device. An empty block puts it where the run keeps it,
         # which shows whether the processes share the run.
         carry, _ = block(run, carry, carry.state.generation, np.int32(0))
-    hosts = hosts_in(run)
+    hosts = hosts_in(run.objective)
     settle(hosts, carry.state.nfev)
     generation = int(carry.state.generation)
     pieces = [padded(to_host(past), generation + 1, np)]

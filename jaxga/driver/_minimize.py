@@ -52,6 +52,10 @@ def minimize(request: Request) -> Result:
         statistics: A function of the `State`, recorded each generation in `history.statistics`.
         memory_limit: Refuse sizes that would take more bytes than this; by default, the device's
             memory.
+        parallel: How many evaluations can run at once. The library's algorithm then evaluates up
+            to that many a generation, and its default budget follows. By default it is 1 on a CPU
+            and for a black box, and wide on an accelerator; `result.parallel` says which.
+        mesh: A `jax.sharding.Mesh` whose devices share the evaluation of each generation.
 
     Example:
         >>> result = minimize(lambda x: (x[0] - 1) ** 2 + x[1] ** 2, [(-5, 5)] * 2, key=0)

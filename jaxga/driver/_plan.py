@@ -15,9 +15,10 @@ from jaxga._problem.overflow import check_integers
 from jaxga._problem.precision import check_data
 from jaxga._problem.reading import Reading
 from jaxga._xla import random
+from jaxga._xla.functions import read
 from jaxga._xla.memory import read_memory_limit
-from jaxga._xla.programs import read
-from jaxga._xla.tracing import as_pytree, is_traced
+from jaxga._xla.placement import read_mesh
+from jaxga._xla.tracing import as_pytree, is_data, is_traced
 from jaxga.algorithms import State
 from jaxga.algorithms._evaluator import check_refinable, has_real_part
 from jaxga.algorithms._memetic import check_refiner
@@ -77,7 +78,9 @@ def make_plan(
         raise TypeError(f"statistics is {request.statistics!r}. Pass a function of the state.")
 
     memory_limit = read_memory_limit(request.memory_limit)
-    recipe = stored or choose_recipe(request, space)
+    mesh = read_mesh("mesh", request.mesh)
+    recipe = choose_recipe(request, space, reading, memory_limit, stored)
+    reading = dataclasses.replace(reading, parallel=recipe.parallel, mesh=mesh)
     flags = objective._constrained, objective.with_key, several
     algorithm, sizes = assemble(request.algorithm, recipe, space, *flags)
     by_default = request.algorithm is None and not objective.with_key and not several
@@ -86,7 +89,7 @@ def make_plan(
         sizes = sizes._replace(first=max(sizes.first, row_count(given)))
     skips = not objective.batched and reading.returns.called is not None
     budget, reserve, generations = plan_budget(
-        request.generations, request.max_evals, sizes, space, refiner is not None, skips
+        request, sizes, space, recipe.parallel, refiner is not None, skips
     )
     statistics = as_pytree(request.statistics)
     run = _engine.Run(
@@ -99,14 +102,17 @@ def make_plan(
     check_integers(run.objective.trace, space, reading.data)
     python = python_digest(run.objective)
     digest = Digest(traced_digest(run.objective), python, python)
-    run = run._replace(objective=jax.tree.map(_placed, run.objective))
+    if any(map(_is_large, jax.tree.leaves(run.objective))):
+        # It goes to the device once, and not for every block.
+        run = jax.tree.map(
+            lambda leaf: jax.device_put(leaf.view()) if _is_large(leaf) else leaf, run
+        )
     open_ended = request.generations is None and request.max_evals is None
     return Plan(run, space, given, maximize, generations, open_ended, recipe, digest)
 
 
-def _placed(leaf: Any) -> Any:
-    """Large data goes to the device once, and not for every block."""
-    return jax.device_put(leaf.view()) if type(leaf) is np.ndarray and leaf.size > 1024 else leaf
+def _is_large(leaf: Any) -> bool:
+    return type(leaf) is np.ndarray and leaf.size > 1024 and is_data(leaf)
 
 
 def _rehearse(

@@ -1,11 +1,14 @@
 """The algorithm of a run: the user's, or the one that the library chooses."""
 
+import math
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxga import presets
+from jaxga._problem.reading import Reading
+from jaxga._xla.memory import default_device, working_bytes
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import Identity, Outline, cache, is_traced, under_jit
 from jaxga.algorithms import AbstractAlgorithm, Noisy, Sizes
@@ -17,19 +20,58 @@ from jaxga.driver._request import Request
 from jaxga.presets._pareto import several_objectives
 from jaxga.spaces import AbstractSpace
 
+# A device takes about as long for this many cheap candidates as for one.
+_WIDE = 1024
+# The share of the memory that the candidates of a width chosen by the library may take.
+_MEMORY_SHARE = 0.25
+# Such a width leaves a given `max_evals` this many generations.
+_LEAST_GENERATIONS = 300
 
-def choose_recipe(request: Request, space: AbstractSpace) -> Recipe:
-    """What the choice rests on. A resumed run keeps its own, though its budget has changed."""
+
+def choose_recipe(
+    request: Request, space: AbstractSpace, reading: Reading, limit: int, stored: Recipe | None
+) -> Recipe:
+    """What the choices rest on. A resumed run keeps its own, though its budget has changed."""
+    parallel, max_evals = as_count(request.parallel), as_count(request.max_evals)
+    for name, value in (("parallel", parallel), ("max_evals", max_evals)):
+        if value is not None:
+            check_count(name, value, 1)
     log = request.resume and request.resume._log
-    if log and (request.algorithm is not None or log.recipe.max_evals):
-        return log.recipe
+    earlier = stored or (log.recipe if log else Recipe())
     if request.algorithm is not None:
-        return Recipe()
-    max_evals = (
-        default_max_evals(space) if request.max_evals is None else as_count(request.max_evals)
-    )
-    check_count("max_evals", max_evals, 1)
-    return Recipe(min(max_evals, np.iinfo(np.int32).max))
+        return Recipe(None, parallel or earlier.parallel, earlier.format)
+    if earlier.max_evals:
+        return earlier
+    if stored or request.resume:
+        parallel = parallel or earlier.parallel
+    parallel = parallel or _device_width(request, space, reading, limit)
+    if max_evals is None and parallel > 1 and request.generations is not None:
+        check_count("generations", generations := as_count(request.generations))
+        # Fewer generations are no reason to make them narrower.
+        max_evals = parallel * (max(generations, 100) + 1)
+    max_evals = min(max_evals or default_max_evals(space, parallel), np.iinfo(np.int32).max)
+    return Recipe(max_evals, parallel, earlier.format)
+
+
+def _device_width(request: Request, space: AbstractSpace, reading: Reading, limit: int) -> int:
+    """1 on a CPU or for Python; else as many as memory and the budget allow, a power of two."""
+    if default_device(request.mesh).platform == "cpu":
+        return 1
+    # A batched function is traced for two candidates, since its width is what is sought.
+    trace = (reading.traced(space._template(), 2) if reading.batched else reading).trace
+    if trace.calls_host or trace.code.summary.callbacks:
+        return 1
+    devices, room = request.mesh.size if request.mesh else 1, _MEMORY_SHARE * limit
+    most = min(_WIDE * devices, room / working_bytes(space._genome_shape()))
+    if reading.chunk_size is None:
+        most = min(most, devices * room / trace.bytes_at_work)
+    else:
+        most = min(most, devices * reading.chunk_size)
+    if request.max_evals is not None:
+        most = min(most, as_count(request.max_evals) / _LEAST_GENERATIONS)
+    width = 2 ** int(math.log2(max(most, 1)))
+    # A narrow search has generations of up to this many anyway.
+    return width if width > 32 else 1
 
 
 def assemble(
@@ -60,11 +102,16 @@ def _kept(
 def _assemble(
     algorithm: Any, recipe: Recipe, space: Any, constrained: bool, noisy: bool, several: bool
 ) -> tuple[AbstractAlgorithm, Sizes]:
+    max_evals = recipe.max_evals or default_max_evals(space, 1)
+    parallel = None if recipe.parallel == 1 else recipe.parallel
     if algorithm is None and several:
-        algorithm = several_objectives(space.kind == "real")
+        algorithm = several_objectives(
+            space.kind == "real", parallel and min(parallel, max(max_evals // 100, 1))
+        )
     elif algorithm is None:
-        max_evals = recipe.max_evals or default_max_evals(space)
-        algorithm = presets.default(space, max_evals=max_evals, constrained=constrained)
+        algorithm = presets.default(
+            space, max_evals=max_evals, constrained=constrained, parallel=parallel
+        )
     check_algorithm("algorithm", algorithm)
     if recipe.format == 1:
         algorithm = with_released_defaults(algorithm, space)

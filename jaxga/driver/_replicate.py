@@ -17,12 +17,12 @@ from jaxga._individuals.population import concatenate, take
 from jaxga._problem.precision import warn
 from jaxga._xla import random
 from jaxga._xla.host import settle
-from jaxga._xla.memory import WORKING_COPIES, check_memory, member_bytes, tree_bytes
+from jaxga._xla.memory import check_memory, default_device, member_bytes, tree_bytes, working_bytes
+from jaxga._xla.placement import on_each_island, read_mesh
 from jaxga._xla.programs import compiled, hosts_in
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import constant, is_traced, under_jit
 from jaxga.algorithms import State
-from jaxga.algorithms._placement import as_line, on_each_island
 from jaxga.driver import _engine
 from jaxga.driver._block import block_length
 from jaxga.driver._checkpoint import read_path
@@ -77,16 +77,15 @@ def replicate(study: _Study) -> Result:
         >>> runs.x.shape, runs.history.best.shape
         ((8, 2), (8, 31))
     """
-    runs, batch_size, mesh = as_count(study.runs), as_count(study.batch_size), study.mesh
+    runs, batch_size = as_count(study.runs), as_count(study.batch_size)
+    mesh = read_mesh("mesh", study.mesh)
     check_count("runs", runs, 1)
     if batch_size is not None:
         check_count("batch_size", batch_size, 1)
-    if mesh is not None and not isinstance(mesh, Mesh):
-        raise TypeError(f"mesh is {mesh!r}. Pass a jax.sharding.Mesh, as from jax.make_mesh.")
     if not isinstance(study.maximize, bool | np.bool_):
         raise TypeError(f"maximize is {study.maximize!r}. Pass True or False.")
     watch, keys, resume = Watch.read(study), _split(study.key, runs), study.resume
-    one = dataclasses.replace(study, resume=_first_of(resume, runs), progress=False)
+    one = dataclasses.replace(study, resume=_first_of(resume, runs), progress=False, mesh=None)
     plan = make_plan(one, maximize=bool(study.maximize), several=None)
     if traced := is_traced((plan, keys, resume)) or under_jit():
         watch.refuse()
@@ -114,14 +113,13 @@ def replicate(study: _Study) -> Result:
         return _stack(_collect(alone, range(runs), study.progress))
 
     size = _batch_size(plan, runs, batch_size, mesh)
-    line = as_line(mesh)
 
     def batch(start: int) -> Result:
         # Filling up the last batch saves compiling a second program.
         rows = np.minimum(np.arange(start, start + size), runs - 1)
         inputs = (keys, resume) if size == runs else _rows((keys, resume), rows)
-        result, reach = _together(plan, line, *inputs)
-        settle(hosts_in(plan.run), (result.fun, result.violation))
+        result, reach = _together(plan, mesh, *inputs)
+        settle(hosts_in(plan.run.objective), (result.fun, result.violation))
         check_equalities(plan, None if start else reach)
         return result
 
@@ -153,13 +151,13 @@ def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> i
     _, entry, _ = jax.eval_shape(
         lambda: _engine.start(plan.run, random.key_data(0), plan.space, plan.given, plan.maximize)
     )
-    member = member_bytes(plan.space._genome_shape())
-    kept = sizes.members * member + (plan.generations + 1) * tree_bytes(entry)
+    genome = plan.space._genome_shape()
+    kept = sizes.members * member_bytes(genome) + (plan.generations + 1) * tree_bytes(entry)
     check_memory(f"runs: keeping {runs:,} results", runs * kept // devices, limit)
     if most is None:
         history = 2 * (plan.generations + 2 * block_length(entry)) * tree_bytes(entry)
-        most = int(_MEMORY_SHARE * limit / (WORKING_COPIES * max(sizes) * member + history))
-        if jax.default_backend() == "cpu":
+        most = int(_MEMORY_SHARE * limit / (max(sizes) * working_bytes(genome) + history))
+        if default_device(mesh).platform == "cpu":
             most = min(most, _CPU_GENES // (sizes.batch * plan.space.genes))
     each = math.ceil(runs / devices)
     return devices * math.ceil(each / math.ceil(each / max(most, 1)))

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
+from jax.sharding import Mesh
 from jaxtyping import PyTree
 
 from jaxga._problem.objective import DEFAULT_EQ_TOLERANCE
@@ -52,6 +53,8 @@ class Request:
     with_generation: bool = False
     statistics: Callable[[State], PyTree] | None = None
     memory_limit: float | None = None
+    parallel: int | None = None
+    mesh: Mesh | None = None
 
 
 def takes(

@@ -65,6 +65,11 @@ class Result(eqx.Module):
         return self.state._told(self.state._log).history
 
     @property
+    def parallel(self) -> int:
+        """The `parallel` that was given or chosen. Pass it to repeat the run on another device."""
+        return self.state._told(self.state._log).recipe.parallel
+
+    @property
     def population(self) -> Candidates:
         """The last population: `x`, `fun`, `violation` and `aux`, one row a member."""
         return self.state.population

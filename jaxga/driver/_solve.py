@@ -50,7 +50,7 @@ def solve(request: Request, *, maximize: bool, several: bool, plan: Plan | None 
         resume = file.restore(plan, key if resume is None else resume._key) or resume
         watch.save = functools.partial(file.write, plan)
     result, reach = execute(plan, key, resume, None if traced else watch)
-    settle(hosts_in(plan.run), (result.fun, result.violation))
+    settle(hosts_in(plan.run.objective), (result.fun, result.violation))
     check_equalities(plan, reach)
     return result
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, PyTree
 
 from jaxga._problem.objective import Objective
 from jaxga._problem.reading import Reading
+from jaxga._xla.functions import reads_functions
 from jaxga._xla.programs import compiled
 from jaxga._xla.settings import check_count
 from jaxga.driver._result import Result
@@ -102,6 +103,7 @@ def _survey(
     return grid.swapaxes(0, 1), values, infeasible
 
 
+@reads_functions
 @compiled
 def _rows(objective: Reading, box: Real, line: Array, heights: Array, chosen: Any) -> Any:
     # One row at a time, since the whole grid of a large candidate would not fit in memory.

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 from jaxga._problem.objective import Objective
 from jaxga._problem.precision import check_data
 from jaxga._problem.reading import Reading
+from jaxga._xla.functions import reads_functions
 from jaxga._xla.host import settle
 from jaxga._xla.order import in_order, order_of
 from jaxga._xla.programs import compiled, hosts_in
@@ -115,6 +116,7 @@ class AbstractRefiner(Configured):
         return dataclasses.replace(refined, x=in_order(refined.x, template.order))
 
 
+@reads_functions
 @compiled
 def _refine(
     refiner: AbstractRefiner,

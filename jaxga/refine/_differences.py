@@ -50,9 +50,9 @@ def probe(evaluate: Evaluate, task: Task, x: Vector, wanted: Bool[Array, " probe
     def one(index: Array) -> Probes:
         own = jnp.arange(x.size) == index
         there = jnp.where(own, ahead, x)
-        if (allowed := trace([there])[2]) is not None:
+        if trace.returns[2] is not None:
             # Only the constraints are evaluated for this, and at their edge one side is closed.
-            there = jnp.where(own & ~allowed, behind, there)
+            there = jnp.where(own & ~trace([there])[2], behind, there)
         values, point, called = trace.only_if(wanted[index])([there])
         called = wanted[index] & (True if called is None else called)
         cost, violation = (jnp.where(called, part, jnp.nan) for part in point[1:])

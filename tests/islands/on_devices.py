@@ -14,7 +14,7 @@ from jax.experimental import multihost_utils
 
 import jaxga
 from jaxga import operators as ops
-from jaxga.algorithms._placement import spread
+from jaxga._xla.placement import spread
 
 ISLANDS, MEMBERS, GENES = 8, 32, 7
 COLLECTIVE = re.compile(r"= (.*?) (all-\w+|all-to-all|collective-\w+|reduce-scatter)(-start)?\(")

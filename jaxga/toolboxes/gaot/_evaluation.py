@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from jaxga import Evaluation, problems
 from jaxga._problem.objective import explained
 from jaxga._xla import random
+from jaxga._xla.functions import reads_functions
 from jaxga._xla.programs import compiled
 from jaxga._xla.random import KeyLike
 from jaxga._xla.tracing import as_pytree
@@ -122,6 +123,7 @@ def _initialize(
     return _populate(random.key_data(key), space, scorer, read.whole(f"{routine}: num", num))
 
 
+@reads_functions
 @compiled
 def _populate(key: Array, space: AbstractSpace, scorer: Scorer, count: int) -> Array:
     genomes = space.sample(key, count)
