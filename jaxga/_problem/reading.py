@@ -17,6 +17,7 @@ from jaxga._problem.objective import Measurement, Objective
 from jaxga._problem.precision import wraps
 from jaxga._xla import random
 from jaxga._xla.functions import read_for
+from jaxga._xla.host import HostFunction
 from jaxga._xla.meshes import is_placed
 from jaxga._xla.order import in_order
 from jaxga._xla.placement import in_shares
@@ -93,6 +94,11 @@ class Reading(eqx.Module):
     def returns(self) -> Measurement:
         """The shapes and dtypes of one call's outputs."""
         return self.trace.returns
+
+    @property
+    def hosts(self) -> list[HostFunction]:
+        """The black boxes that it calls."""
+        return [host for trace in self.function.traces for host in trace.code.summary.hosts]
 
     @property
     def calls_host(self) -> bool:

@@ -10,7 +10,7 @@ import jax
 from jax.sharding import AbstractMesh, get_abstract_mesh, use_abstract_mesh
 from jaxtyping import PyTree
 
-from jaxga._xla.host import settle
+from jaxga._xla.host import defer, settle
 from jaxga._xla.meshes import (
     NO_MESH,
     automatic,
@@ -32,8 +32,9 @@ def reads_functions(function: _Callable) -> _Callable:
         if not _unread(args):
             return function(*args)
         args = read(args, function)
+        hosts = defer(hosts_in(args))
         outputs = function(*args)
-        settle(hosts_in(args), outputs)
+        settle(hosts, outputs)
         return outputs
 
     return cast(_Callable, call)

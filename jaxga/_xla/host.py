@@ -53,6 +53,13 @@ def is_handle(constant: Any) -> bool:
     return getattr(constant, "shape", None) == (1,) and constant.dtype == np.uint32
 
 
+def defer(functions: list[HostFunction]) -> list[HostFunction]:
+    """Promise to `settle` these, which are returned."""
+    for function in functions:
+        function.deferring = True
+    return functions
+
+
 def settle(functions: list[HostFunction], outputs: PyTree) -> None:
     """Raise what any of `functions` kept while `outputs` were computed."""
 

@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import itertools
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
@@ -48,10 +49,25 @@ class Program:
 
         run.__name__ = function.__name__
         self.jitted = jax.jit(run)
+        self._compiler: threading.Thread | None = None
         self.calls_host = bool(hosts_in(outline.fill(itertools.repeat(0.0))))
         self._cut: dict[tuple[Any, ...], Callable[[list[Any]], Any]] = {}
 
+    def compile_ahead(self, data: list[Any]) -> None:
+        """Begin to compile on a thread. Arrays that are not there yet may be given as shapes."""
+        traced = self.jitted.trace(data)
+        # A class of the user's that closes over a tracer cannot be lowered alone.
+        if not is_traced(traced.jaxpr.consts):
+            compiler = threading.Thread(target=_compile, args=(traced.lower(),))
+            # No thread starts once the main one has ended. The call then compiles for itself.
+            with contextlib.suppress(RuntimeError):
+                compiler.start()
+                self._compiler = compiler
+
     def __call__(self, data: list[Any]) -> Any:
+        if (compiler := self._compiler) is not None:
+            compiler.join()
+            self._compiler = None
         # Processes that share arrays cannot each read them whole.
         if not self.calls_host or jax.process_count() > 1 or is_traced(data) or under_jit():
             return self.jitted(data)
@@ -59,6 +75,12 @@ class Program:
         if types not in self._cut:
             self._cut[types] = stepwise(self.jitted, data)
         return self._cut[types](data)
+
+
+def _compile(lowered: Any) -> None:
+    # The call itself will raise the same, on the user's thread.
+    with contextlib.suppress(Exception):
+        lowered.compile()
 
 
 _program = cache(PROGRAMS_KEPT)(Program)

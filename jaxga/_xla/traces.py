@@ -140,7 +140,10 @@ def _with_data_as_inputs(closed: ClosedJaxpr) -> tuple[Jaxpr, list[Any], np.ndar
     each: Any
     for each in splice.equations:
         if any(not is_literal(atom) and atom in numbers for atom in each.invars):
-            operands = (repr(a.val) if is_literal(a) else numbers.get(a) for a in each.invars)
+            operands = (
+                np.asarray(a.val).tobytes() if is_literal(a) else numbers.get(a)
+                for a in each.invars
+            )
             work = works.setdefault((each.primitive, *operands), len(works))
             numbers.update((var, (work, i)) for i, var in enumerate(each.outvars))
             atoms = list(each.invars)

@@ -13,7 +13,7 @@ from jaxtyping import Array, PyTree
 from jaxga._individuals.population import Population
 from jaxga._problem.digest import digest_method, python_digest
 from jaxga._xla.host import settle
-from jaxga._xla.programs import compiled, hosts_in
+from jaxga._xla.programs import compiled
 from jaxga._xla.random import is_key, without_keys
 from jaxga.algorithms import State
 from jaxga.algorithms._history import History
@@ -110,7 +110,7 @@ class Checkpoint:
         current = stored is None or stored.traced == plan.digest.traced
         if current and (stored is None or stored.is_unsure_of(plan.digest)):
             current, state = is_current(plan.run, state, history)
-            settle(hosts_in(plan.run.objective), current)
+            settle(plan.run.objective.hosts, current)
         if not current:
             reason = "comes from another problem: fun, args, their data or the constraints differ"
             fix = "Pass those of that run; to start from its best point, see space/best in the file"

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from jaxga._individuals.population import take
 from jaxga._xla.host import settle
 from jaxga._xla.memory import check_memory, tree_bytes
-from jaxga._xla.programs import compiled, hosts_in
+from jaxga._xla.programs import compiled
 from jaxga._xla.tracing import any_in_batch, is_traced
 from jaxga.algorithms._history import History
 from jaxga.driver._block import block, block_length
@@ -36,7 +36,7 @@ def run_on_host(run: Run, first: list[Any], generations: int, watch: Watch) -> S
         # A state from a file lies on no device. An empty block puts it where the run keeps it,
         # which shows whether the processes share the run.
         carry, _ = block(run, carry, carry.state.generation, np.int32(0))
-    hosts = hosts_in(run.objective)
+    hosts = run.objective.hosts
     settle(hosts, carry.state.nfev)
     generation = int(carry.state.generation)
     pieces = [padded(to_host(past), generation + 1, np)]

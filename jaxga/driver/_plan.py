@@ -16,6 +16,7 @@ from jaxga._problem.precision import check_data
 from jaxga._problem.reading import Reading
 from jaxga._xla import random
 from jaxga._xla.functions import read
+from jaxga._xla.host import defer
 from jaxga._xla.memory import read_memory_limit
 from jaxga._xla.placement import read_mesh
 from jaxga._xla.tracing import as_pytree, is_data, is_traced
@@ -34,7 +35,7 @@ from jaxga.driver._resume import is_current, restart
 from jaxga.driver._rules import read_rules
 from jaxga.problems import Problem
 from jaxga.refine import AbstractRefiner, Auto
-from jaxga.spaces import AbstractSpace, as_space
+from jaxga.spaces import AbstractSpace
 from jaxga.spaces._integrality import with_integrality
 from jaxga.stop import Stall, Target, Time
 
@@ -98,6 +99,7 @@ def make_plan(
     continues = resume is not None or request.checkpoint is not None
     run, *_ = read((run, space, given, maximize, continues), _rehearse)
 
+    defer(run.objective.hosts)
     check_data(run.objective.trace, reading.data, objective)
     check_integers(run.objective.trace, space, reading.data)
     python = python_digest(run.objective)
@@ -136,7 +138,7 @@ def _read_problem(request: Request, maximize: bool) -> tuple[Objective, Abstract
     objective = Objective(**settings)
     check_black_boxes(objective._functions, objective.args, objective.batched)
     if request.resume is None or space is not None:
-        space = with_integrality(as_space(space), request.integrality)
+        space = with_integrality(space, request.integrality)
     return objective, space if request.resume is None else _resumed(space, request.resume, maximize)
 
 

@@ -19,7 +19,7 @@ from jaxga._xla import random
 from jaxga._xla.host import settle
 from jaxga._xla.memory import check_memory, default_device, member_bytes, tree_bytes, working_bytes
 from jaxga._xla.placement import on_each_island, read_mesh
-from jaxga._xla.programs import compiled, hosts_in
+from jaxga._xla.programs import compiled
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import constant, is_traced, under_jit
 from jaxga.algorithms import State
@@ -119,7 +119,7 @@ def replicate(study: _Study) -> Result:
         rows = np.minimum(np.arange(start, start + size), runs - 1)
         inputs = (keys, resume) if size == runs else _rows((keys, resume), rows)
         result, reach = _together(plan, mesh, *inputs)
-        settle(hosts_in(plan.run.objective), (result.fun, result.violation))
+        settle(plan.run.objective.hosts, (result.fun, result.violation))
         check_equalities(plan, None if start else reach)
         return result
 

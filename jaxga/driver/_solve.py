@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import functools
 import math
+import time
 from typing import Any
 
 import jax
@@ -16,7 +17,6 @@ from jaxga._problem.objective import DEFAULT_EQ_TOLERANCE
 from jaxga._problem.precision import warn
 from jaxga._xla import random
 from jaxga._xla.host import settle
-from jaxga._xla.programs import hosts_in
 from jaxga._xla.tracing import constant, is_traced, under_jit
 from jaxga.algorithms import State
 from jaxga.algorithms._state import Log
@@ -28,7 +28,7 @@ from jaxga.driver._processes import to_host
 from jaxga.driver._request import Request
 from jaxga.driver._result import Result
 from jaxga.driver._resume import resume_from
-from jaxga.driver._warm_up import warm_up
+from jaxga.driver._warm_up import unpolished, warm_up
 from jaxga.driver._watch import Watch
 from jaxga.stop._status import Status
 
@@ -50,7 +50,7 @@ def solve(request: Request, *, maximize: bool, several: bool, plan: Plan | None 
         resume = file.restore(plan, key if resume is None else resume._key) or resume
         watch.save = functools.partial(file.write, plan)
     result, reach = execute(plan, key, resume, None if traced else watch)
-    settle(hosts_in(plan.run.objective), (result.fun, result.violation))
+    settle(plan.run.objective.hosts, (result.fun, result.violation))
     check_equalities(plan, reach)
     return result
 
@@ -65,6 +65,7 @@ def execute(
     if resume is None:
         if watch is not None:
             warm_up(run, key, plan.space, plan.given, plan.maximize)
+            watch.began = time.monotonic()
         *first[:], reach = _engine.start(run, key, plan.space, plan.given, plan.maximize)
         if watch is not None and plan.open_ended and watch.deadline == math.inf:
             _announce(run, first[0].state.nfev)
@@ -85,6 +86,8 @@ def execute(
 
 def _finish(run: _engine.Run, carry: _engine.Carry, on_host: bool) -> Result:
     """The result; unpolished if Ctrl-C comes first."""
+    if on_host and int(carry.status) == Status.TARGET:
+        run = unpolished(run)
     try:
         result = _engine.finish(run, carry)
         if on_host and run.refiner is not None:
@@ -117,7 +120,7 @@ def _with_room(plan: Plan, carry: _engine.Carry) -> tuple[_engine.Run, _engine.C
 
 def _announce(run: _engine.Run, nfev: Array) -> None:
     """Say how long the default budget will take, if the first population shows that it is long."""
-    seconds = sum(host.seconds for host in set(run.objective.trace.code.summary.hosts))
+    seconds = sum(host.seconds for host in set(run.objective.hosts))
     if (
         seconds
         and (total := seconds * int(run.budget.max_evals) / max(int(nfev), 1)) > _SLOW_SECONDS

@@ -1,53 +1,41 @@
-"""Compiling a new run's three programs side by side, since XLA gives each a single core."""
+"""Compiling a new run's three programs side by side, and the last while the run goes on."""
 
-import contextlib
-import threading
 import weakref
 from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import get_abstract_mesh
 
 from jaxga._xla.programs import program_for
-from jaxga._xla.tracing import is_traced
 from jaxga.driver import _engine
 from jaxga.driver._block import block
+from jaxga.stop import Target
 
 _met: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def warm_up(run: _engine.Run, *arguments: Any) -> None:
     """Fill JAX's caches for the eager run that `start(run, *arguments)` begins."""
-    start, data = program_for(_engine.start, run, *arguments)
+    start, inputs = program_for(_engine.start, run, *arguments)
     # With several devices the later programs depend on where the first leaves its results.
-    if start in _met or start.calls_host or jax.device_count() > 1:
+    if start in _met or start.calls_host or jax.device_count() > 1 or not get_abstract_mesh().empty:
         return
     _met.add(start)
-    carry = jax.tree.map(_unplaced, start.jitted.trace(data).out_info[0])
-    # The block takes the longest, so it goes first.
-    programs = [
+    carry = jax.tree.map(_unplaced, start.jitted.trace(inputs).out_info[0])
+    # The block takes the longest, so it goes first. The finish is not waited for until its turn.
+    ending = unpolished(run) if any(isinstance(rule, Target) for rule in run.rules) else run
+    for program, data in [
         program_for(block, run, carry, carry.state.generation, np.int32(1)),
-        (start, data),
-        program_for(_engine.finish, run, carry),
-    ]
-    threads = []
-    for program, data in programs:
-        traced = program.jitted.trace(data)
-        # A class of the user's that closes over a tracer cannot be lowered alone.
-        if not is_traced(traced.jaxpr.consts):
-            thread = threading.Thread(target=_compile, args=(traced.lower(),))
-            # No thread starts once the main one has ended. The call then compiles for itself.
-            with contextlib.suppress(RuntimeError):
-                thread.start()
-                threads.append(thread)
-    for thread in threads:
-        thread.join()
+        (start, inputs),
+        program_for(_engine.finish, ending, carry),
+    ]:
+        program.compile_ahead(data)
 
 
-def _compile(lowered: Any) -> None:
-    # The call itself will raise the same, on the user's thread.
-    with contextlib.suppress(Exception):
-        lowered.compile()
+def unpolished(run: _engine.Run) -> _engine.Run:
+    """The run as one that meets its target finishes it, which spares compiling the refiner."""
+    return run._replace(refiner=None)
 
 
 def _unplaced(result: Any) -> jax.ShapeDtypeStruct:

@@ -36,6 +36,7 @@ class Watch:
     Attributes:
         names: The arguments that need Python, for the error that a trace raises.
         deadline: When to stop, on the clock of `time.monotonic`.
+        began: When the first population was begun, if this call evaluated it.
         length: The generations of the next block.
     """
 
@@ -44,6 +45,7 @@ class Watch:
     progress: bool = False
     callback: Callable[[State], Any] | None = None
     save: Callable[[Carry, History], None] | None = None
+    began: float | None = None
     length: np.int32 = dataclasses.field(default=np.int32(1), init=False)
 
     @classmethod
@@ -90,7 +92,9 @@ class Watch:
         self._snapshot, self._bar = snapshot, Progress(run) if self.progress else None
         self._status, self._generation, self._saved = Status.RUNNING, -1, -1
         self._next_save, self._interrupted, self._shared = -math.inf, False, False
-        self._block_start = time.monotonic()
+        # Unless it refines, a generation is about as much work as the start was.
+        self._alike = self.began is not None and not run.algorithm._refines
+        self._block_start = self.began or time.monotonic()
         with contextlib.ExitStack() as stack:
             if jax.process_count() > 1 and is_shared(snapshot()[0]):
                 self._shared = True
@@ -118,9 +122,9 @@ class Watch:
         called_off = bred > 0 and self._calls_off(carry.state)
 
         now, length = time.monotonic(), 1
-        if bred and self.callback is None:
+        if (bred or self._alike) and self.callback is None:
             allowed = min(_BLOCK_SECONDS, self.deadline - now)
-            length = int(allowed * bred / max(now - self._block_start, 1e-9))
+            length = int(allowed * max(bred, 1) / max(now - self._block_start, 1e-9))
         reasons = {
             Status.INTERRUPTED: self._interrupted,
             Status.CALLBACK: called_off,

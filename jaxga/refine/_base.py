@@ -13,9 +13,9 @@ from jaxga._problem.objective import Objective
 from jaxga._problem.precision import check_data
 from jaxga._problem.reading import Reading
 from jaxga._xla.functions import reads_functions
-from jaxga._xla.host import settle
+from jaxga._xla.host import defer, settle
 from jaxga._xla.order import in_order, order_of
-from jaxga._xla.programs import compiled, hosts_in
+from jaxga._xla.programs import compiled
 from jaxga._xla.settings import Configured
 from jaxga._xla.tracing import constant
 from jaxga.refine._inputs import Decode, read_max_evals, read_start, read_tolerance
@@ -111,8 +111,9 @@ class AbstractRefiner(Configured):
             shape = reading.returns.fun.shape
             raise ValueError(f"fun returned shape {shape}. Return one real number.")
         check_data(reading.trace, reading.data, objective)
+        hosts = defer(reading.hosts)
         refined = _refine(*constant((self, reading, decode, start, lower, upper, *limits)))
-        settle(hosts_in(reading), refined.fun)
+        settle(hosts, refined.fun)
         return dataclasses.replace(refined, x=in_order(refined.x, template.order))
 
 
