@@ -94,7 +94,7 @@ class CMA(AbstractAlgorithm):
     def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
         distribution = search.memory.distribution
         shape = (self.count, self.population, context.space.genes)
-        draws = random.normal(key, shape, distribution.mean.dtype)
+        draws = random.normal(key, shape, distribution.mean.dtype, stream=1)
         points = jax.vmap(Distribution.points, (0, 0, None))(distribution, draws, context.space)
         return Proposal(merge_axes(points), draws)
 

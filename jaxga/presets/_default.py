@@ -104,7 +104,7 @@ def _wide(genes: int, size: int, constrained: bool) -> AbstractAlgorithm:
         CMA,
         scale=min(0.15, genes**-0.5),
         patience=30 + genes,
-        diagonal=genes > max(100, large // 4),
+        diagonal=genes > min(max(large // 4, 100), 400),
         cost_weight=0.25 if constrained else None,
     )
     scouts = [cma(small, count=count, growth=0)] if count else []
