@@ -39,10 +39,11 @@ def nsga3(population: int = 100, *, directions: Any = None) -> GA:
 def several_objectives(real: bool, parallel: int | None = None) -> GA:
     """What `pareto` runs when no algorithm is given. It does not depend on the budget."""
     size = width(_MEMBERS, parallel)
-    members, offspring = (_MEMBERS, size) if size > _MEMBERS else (size, None)
+    # Kept well below the children, the members converge in fewer generations.
+    members = min(size, max(_MEMBERS, min(size, _SHORTLIST) // 4))
     survival = _ByObjectives()
     ga = _on_real_genes(members, survival) if real else GA(members, replacement=survival)
-    return dataclasses.replace(ga, offspring=offspring)
+    return dataclasses.replace(ga, offspring=size if size > members else None)
 
 
 def _on_real_genes(population: int, survival: ops.AbstractReplacement) -> GA:

@@ -167,9 +167,9 @@ def test_a_wide_front_is_not_ranked_in_pairs():
     def run():
         return drive(several_objectives(True, 16_384), lambda x, _: x, [(0, 1)] * 3, 1)[0]
 
-    # 100 members and the shortlist are ranked, where with all the children they would be 16,484.
+    # 256 members and the shortlist are ranked, where with all the children they would be 16,640.
     text = str(jax.make_jaxpr(run)())
-    assert "[16384,3]" in text and "[1124,3]" in text and "[16484" not in text
+    assert "[16384,3]" in text and "[1280,3]" in text and "[16640" not in text
 
 
 @pytest.mark.parametrize(
