@@ -87,16 +87,15 @@ def _stretch(
 
     `crossing` is the probability that it moves, and `exchanging` that it also changes sides.
     """
-    # A draw that fell into an interval is uniform within it, so one number serves three times.
-    exchanges = draws < exchanging
-    unit = jnp.where(
-        exchanges, draws * (1 / exchanging), (draws - exchanging) * (1 / (crossing - exchanging))
-    )
-    scaled = unit * (2 - power(closeness, exponent))
-    crosses = (draws < crossing) & (closeness > 0) & (scaled < 2)
-    scaled = once(jnp.where(crosses, scaled, 1))
+    # A draw that fell into an interval is uniform within it, so one number serves three times:
+    # from -1 to 0 the gene changes sides, from 0 to 1 it stays on its own, and beyond it is kept.
+    unit = draws - exchanging
+    unit *= jnp.where(unit < 0, 1 / exchanging, 1 / (crossing - exchanging))
+    crosses = (jnp.abs(unit) < 1) & (closeness > 0)
+    signed = once(jnp.where(crosses, unit * (2 - power(closeness, exponent)), 1))
+    scaled = jnp.abs(signed)
     inward = scaled <= 1
     spread = power(
         jnp.where(inward, scaled, 2 - scaled), jnp.where(inward, 1 / exponent, -1 / exponent)
     )
-    return once((jnp.where(exchanges, -spread, spread) - 1) / 2)
+    return once((jnp.where(signed < 0, -spread, spread) - 1) / 2)
