@@ -82,17 +82,20 @@ def settle(functions: list[HostFunction], outputs: PyTree) -> None:
 def answer(handle: Any, *arrays: Any, shape: tuple[int, ...], dtype: Any, **_: Any) -> np.ndarray:
     """The output of a `host_call`. A row whose handle is 0 is skipped, and gets NaN."""
     handles, copies = np.asarray(handle)[..., 0], [np.array(array, order="C") for array in arrays]
-    if not handles.any():
+    numbers, started = set(handles.ravel().tolist()), time.perf_counter()
+    if numbers == {0}:
         return np.full(shape, np.nan, dtype)
-    function, started = _functions[handles.max()], time.perf_counter()
-    batch = shape[: handles.ndim]
-    if handles.all():
-        values = np.broadcast_to(function.evaluate(copies), shape)
-    else:
-        wanted, values = np.broadcast_to(handles, batch) > 0, np.full(shape, np.nan, dtype)
+    function = _functions[max(numbers)]
+    if 0 in numbers:
+        wanted, values = (
+            np.broadcast_to(handles, shape[: handles.ndim]) > 0,
+            np.full(shape, np.nan, dtype),
+        )
         values[wanted] = function.evaluate([_rows(array, wanted) for array in copies])
+    else:
+        values = function.evaluate(copies)
     function.seconds += time.perf_counter() - started
-    return values
+    return values if values.shape == shape else np.broadcast_to(values, shape)
 
 
 def _rows(array: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -18,14 +18,16 @@ class Packing:
     Leaves that begin with the axes `leading` keep them, so that they may stay on their devices.
     """
 
-    def __init__(self, like: PyTree, leading: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, like: PyTree, leading: tuple[int, ...] = (), largest: int = SMALL_ARRAY
+    ) -> None:
         leaves, self._structure = jax.tree.flatten(like)
         self._types = [(leaf.shape, leaf.dtype) for leaf in leaves]
         groups: dict[Hashable, list[int]] = {}
         self._kept = [leading if leaf.shape[: len(leading)] == leading else () for leaf in leaves]
         for number, leaf in enumerate(leaves):
             plain = any(jnp.issubdtype(leaf.dtype, kind) for kind in (jnp.integer, jnp.floating))
-            packable = plain and 0 < leaf.size <= SMALL_ARRAY
+            packable = plain and 0 < leaf.size <= largest
             group = (self._kept[number], leaf.dtype.itemsize) if packable else number
             groups.setdefault(group, []).append(number)
         self._groups = list(groups.values())

@@ -17,9 +17,12 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Var, primitives
 
 from jaxga._xla.host import answer, host_call
 from jaxga._xla.jaxprs import Splicer, assemble, is_literal, summarize_one
+from jaxga._xla.packing import Packing
 from jaxga._xla.tracing import is_traced
 
 _Step = Callable[..., Any]
+# Copying more numbers than this takes longer than passing an array does.
+_LARGEST_PACKED = 1024
 
 
 def stepwise(jitted: Any, data: list[Any]) -> Callable[[list[Any]], Any]:
@@ -55,7 +58,9 @@ def _in_turn(like: Jaxpr, splice: Splicer, inputs: list[Var], outputs: list[Any]
             made = dict.fromkeys(var for each in equations for var in each.outvars)
             used = dict.fromkeys(var for each in equations for var in _variables(each))
             takes, gives = [v for v in used if v not in made], [v for v in made if v in live]
-            steps.append((_piece(assemble(like, takes, equations, gives)), takes, gives))
+            steps.append(
+                (jax.jit(_evaluator(assemble(like, takes, equations, gives))), takes, gives)
+            )
             live.update(takes)
         else:
             for each in group:
@@ -86,11 +91,11 @@ def _needed(equations: list[JaxprEqn], outputs: list[Var]) -> list[JaxprEqn]:
     return kept
 
 
-def _piece(jaxpr: Jaxpr) -> _Step:
+def _evaluator(jaxpr: Jaxpr) -> _Step:
     def piece(*arguments: Any) -> list[Any]:
         return jax.core.eval_jaxpr(jaxpr, [], *arguments)
 
-    return jax.jit(piece)
+    return piece
 
 
 def _maker(equation: JaxprEqn) -> Callable[[JaxprEqn], _Step] | None:
@@ -119,15 +124,73 @@ def _loop(equation: JaxprEqn) -> _Step:
     moved = splice(body, inputs[tested:])
     outputs = splice(test, inputs[:tested] + moved) + moved
     first, advance = _cut(test), _in_turn(body.jaxpr, splice, inputs, outputs)
+    repeat = _in_one_piece(body.jaxpr, splice, inputs[:fixed], inputs[fixed:], outputs)
 
     def loop(*operands: Any) -> list[Any]:
         carry = list(operands[fixed:])
         (going,) = first(*operands[:tested], *carry)
+        if repeat and np.asarray(going):
+            return repeat(operands[:fixed], carry)
         while np.asarray(going):
             going, *carry = advance(*operands[:fixed], *carry)
         return carry
 
     return loop
+
+
+def _in_one_piece(
+    like: Jaxpr, splice: Splicer, fixed: list[Var], carried: list[Var], outputs: list[Any]
+) -> _Step | None:
+    """The rounds of a loop whose black boxes are all called at one place; else None.
+
+    The end of each round and the beginning of the next are then one piece, whose arrays are packed:
+    the time of a small piece goes on its call and on each array that it takes or gives.
+    """
+    equations = _needed(splice.equations, [each for each in outputs if not is_literal(each)])[::-1]
+    groups = [list(group) for _, group in itertools.groupby(equations, _maker)]
+    if [_maker(group[0]) for group in groups] != [None, _call, None] or jax.device_count() > 1:
+        return None
+    head, calls, tail = groups
+    answers = [each.outvars[0] for each in calls]
+    shown = list(dict.fromkeys(var for each in calls for var in each.invars))
+    # The last round begins one more, which nobody may notice.
+    if any(each.effects for each in head) or set(shown) & set(answers):
+        return None
+    fixed, read = [*splice.constants, *fixed], {v for each in tail for v in _variables(each)}
+    read.update(each for each in outputs if not is_literal(each))
+    held = [var for each in head for var in each.outvars if var in read]
+    begin = _evaluator(assemble(like, fixed + carried, head, shown + held))
+    end = _evaluator(assemble(like, fixed + carried + held + answers, tail, outputs))
+    lasting, changing = (
+        Packing([var.aval for var in part], largest=_LARGEST_PACKED)
+        for part in (fixed, carried + held)
+    )
+
+    def begun(values: list[Any], carry: list[Any]) -> tuple[list[Any], list[Any]]:
+        made = begin(*values, *carry)
+        return made[: len(shown)], changing.pack(carry + made[len(shown) :])
+
+    @jax.jit
+    def enter(values: list[Any], carry: list[Any]) -> tuple[list[Any], ...]:
+        return lasting.pack(values), *begun(values, carry)
+
+    @jax.jit
+    def turn(packed: list[Any], state: list[Any], *given: Any) -> tuple[Any, ...]:
+        values, state = lasting.unpack(packed), changing.unpack(state)
+        going, *carry = end(*values, *state, *given)
+        return going, *begun(values, carry)
+
+    leave = jax.jit(lambda state: changing.unpack(state)[: len(carried)])
+    places = [(each.params, [shown.index(var) for var in each.invars]) for each in calls]
+
+    def repeat(operands: Any, carry: list[Any]) -> list[Any]:
+        (packed, arrays, state), going = enter([*splice.constants.values(), *operands], carry), True
+        while np.asarray(going):
+            given = [answer(*(arrays[i] for i in own), **settings) for settings, own in places]
+            going, arrays, state = turn(packed, state, *given)
+        return leave(state)
+
+    return repeat
 
 
 def _scan(equation: JaxprEqn) -> _Step:
