@@ -25,6 +25,9 @@ def discrete(space: AbstractSpace, max_evals: int, parallel: int | None) -> Abst
         population = 100
     size = width(population, parallel, max_evals)
 
+    # An accelerator has code for every try, and a wide run can spare a few copies.
+    tries = 3 if size > 2 * WIDE else 10
+
     def native(members: int, children: int | None = None) -> AbstractAlgorithm:
         return Restarts(GA(members, offspring=children, replacement=ops.BestOfAll()))
 
@@ -33,7 +36,7 @@ def discrete(space: AbstractSpace, max_evals: int, parallel: int | None) -> Abst
             members,
             selection=ops.RoundRobin(),
             crossover=ops.Relaxed(crossover),
-            mutation=ops.Distinct(default_mutation(space), rate=0),
+            mutation=ops.Distinct(default_mutation(space), rate=0, tries=tries),
             replacement=replacement,
             offspring=children,
         )
