@@ -1,5 +1,6 @@
 """What a Python function depends on, for the code that tracing cannot see into."""
 
+import contextlib
 import dataclasses
 import dis
 import functools
@@ -7,22 +8,25 @@ import inspect
 import itertools
 import numbers
 import os
+import secrets
 import sysconfig
 import types
 import zlib
 from collections import deque
-from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
+
+from jaxga._xla.random import without_keys
 
 # Libraries' globals are taken not to change.
 _LIBRARIES = (
     *(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib")),
     os.path.dirname(os.path.dirname(__file__)) + os.sep,
 )
-_VALUES = (type(None), numbers.Number, str, bytes)
-_MOST_OBJECTS = 2000
+_VALUES = (type(None), numbers.Number, np.generic, str, bytes, os.PathLike, range)
+_MOST_OBJECTS = 20_000
 
 
 class Behaviour:
@@ -61,29 +65,40 @@ def _same(first: Any, second: Any, ours: bool) -> bool:
     return by_value and bool(first == second)
 
 
-def reachable(root: Any) -> Iterator[Any]:
+def reachable(root: Any) -> list[Any]:
     """What `root` closes over, holds or names as a global, nearest first, up to a limit."""
-    queue, seen = deque([root]), dict[int, Any]()
-    while queue and len(seen) < _MOST_OBJECTS:
-        value = queue.popleft()
-        if isinstance(value, _VALUES) or id(value) not in seen:
-            seen[len(seen) if isinstance(value, _VALUES) else id(value)] = value
-            yield value
-            queue.extend(itertools.islice(_parts(value), _MOST_OBJECTS))
+    found, seen = [root], {id(root)}
+    for value in found:
+        # An object may do anything when it is looked at, and it is the user's function that counts.
+        with contextlib.suppress(Exception):
+            for part in itertools.islice(_parts(value), max(_MOST_OBJECTS - len(found), 0)):
+                if isinstance(part, _VALUES) or id(part) not in seen:
+                    seen.add(id(part))
+                    found.append(part)
+    return found
 
 
 def checksum(root: Any) -> int:
-    """A 32-bit digest of the code and the values that are `reachable` from `root`."""
-    total = 0
-    for value in reachable(root):
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            total = zlib.crc32(value.tobytes(), total)
-        elif inspect.isfunction(value):
-            total = zlib.crc32(repr(_text(value.__code__)).encode(), total)
-        else:
-            shown = value if isinstance(value, _VALUES) else getattr(value, "__name__", type(value))
-            total = zlib.crc32(repr(shown).encode(), total)
-    return total
+    """A 32-bit digest of the code and the values that are `reachable` from `root`.
+
+    If they are too many it is random, so that it matches none.
+    """
+    values, total = reachable(root), 0
+    for value in values:
+        with contextlib.suppress(Exception):
+            total = zlib.crc32(_contents(value), total)
+    return total if len(values) < _MOST_OBJECTS else secrets.randbits(32)
+
+
+def _contents(value: Any) -> Any:
+    # A mapped file is a file, whose contents are not followed.
+    if isinstance(value, np.ndarray | jax.Array) and not isinstance(value, np.memmap):
+        array = np.ascontiguousarray(without_keys(value))
+        return b"" if array.dtype.hasobject else array.reshape(-1).view(np.uint8)
+    if inspect.isfunction(value):
+        return repr(_text(value.__code__)).encode()
+    shown = value if isinstance(value, _VALUES) else getattr(value, "__name__", type(value))
+    return repr(shown).encode()
 
 
 def _parts(value: Any) -> Any:
@@ -96,14 +111,14 @@ def _parts(value: Any) -> Any:
         return _bound(value)
     if isinstance(value, dict):
         return itertools.chain.from_iterable(value.items())
-    if isinstance(value, tuple | list):
+    if isinstance(value, tuple | list | set | frozenset | deque):
         return value
     if isinstance(value, np.ndarray):
         return value.flat if value.dtype.hasobject else ()
-    if hasattr(type(value), "columns") and hasattr(value, "items"):
-        return [column for _, column in value.items()]
-    if hasattr(type(value), "__array__") and not hasattr(value, "_trace"):
-        return [np.asarray(value)] if getattr(value, "is_fully_addressable", True) else ()
+    if isinstance(value, jax.Array):
+        return ()
+    if type(value).__module__.startswith("pandas"):
+        return [column for _, column in value.items()] if value.ndim == 2 else [value.to_numpy()]
     slots = [getattr(value, name, None) for name in getattr(type(value), "__slots__", ())]
     methods = filter(inspect.isfunction, vars(type(value)).values())
     own = [method for method in methods if not _is_library(method)]

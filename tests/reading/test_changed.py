@@ -1,13 +1,17 @@
 """A state or a file of another problem never passes for this one's."""
 
+import functools
 import json
+import pathlib
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxga
+from jaxga._xla.closures import checksum
 from tests.driver.support import assert_same
 from tests.reading.support import BOX, CALL, GA, run, sphere
 
@@ -115,3 +119,24 @@ def test_a_file_whose_digest_cannot_be_compared_is_checked_at_its_best_point(tmp
     with pytest.raises(ValueError, match="comes from another problem"):
         run(sphere, args=4.0, checkpoint=path)
     assert_same(run(sphere, args=1.0, checkpoint=path), run(sphere, args=1.0))
+
+
+class Touchy:
+    def __getattribute__(self, name):
+        raise RuntimeError("Not now.")
+
+
+def test_the_digest_of_a_black_box_follows_what_it_can_reach():
+    def digest(held):
+        return checksum(lambda x: (x, held))
+
+    for make in (
+        lambda value: [0.0] * 5000 + [value],
+        lambda value: pd.DataFrame({"name": ["a", "b"], "size": [1, value]}),
+        lambda value: {"path": pathlib.Path(f"{value}.csv"), "key": jax.random.key(0)},
+        lambda value: functools.partial(np.interp, fp=np.full((3, 3), value).T),
+        lambda value: (Touchy(), jnp.full(2, value)),
+    ):
+        assert digest(make(1.0)) == digest(make(1.0)) != digest(make(4.0))
+    endless = list(range(10**5))
+    assert digest(endless) != digest(endless)
