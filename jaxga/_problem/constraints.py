@@ -1,5 +1,6 @@
 """SciPy's constraint objects as `ineq <= 0` and `eq == 0`."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,14 +12,15 @@ from jaxtyping import Array, Float, PyTree
 
 from jaxga._xla.matmul import matmul
 from jaxga._xla.order import Order, in_order, leaves_in_order, order_of
-from jaxga._xla.tracing import as_pytree
+from jaxga._xla.tracing import STATIC, as_pytree, record
 
 
-class Args(eqx.Module):
+@record
+class Args:
     """The user's `args` as a pytree that remembers the order of its dicts."""
 
     values: tuple[Any, ...]
-    order: Order = eqx.field(static=True)
+    order: Order = dataclasses.field(metadata=STATIC)
 
     @property
     def written(self) -> tuple[Any, ...]:

@@ -114,65 +114,72 @@ class Objective(Configured):
         """Those that get `args`."""
         return self.fun, *_each(self.ineq), *_each(self.eq), *_each(self.repair)
 
-    def _measure(self, x: PyTree, space: AbstractSpace, key: Any, generation: Any) -> Measurement:
-        """Evaluate one candidate or, if the functions are `batched`, a batch."""
-        batch, order, changed = (row_count(x),) if self.batched else (), order_of(x), None
-        if self.repair is not None:
-            repaired = _like(x, "repair", self._apply("repair", self.repair, x))
-            x = changed = space._valid(space.decode(space.encode(repaired)))
 
-        def ranges(x: PyTree) -> list[tuple[Array, Array]]:
-            def one(x: PyTree) -> list[tuple[Array, Array]]:
-                return [each(in_order(x, order)) for each in self.constraints]
+def measure(
+    objective: Objective, x: PyTree, space: AbstractSpace, key: Any, generation: Any
+) -> Measurement:
+    """Evaluate one candidate or, if the functions are `batched`, a batch."""
+    batch, order, changed = (row_count(x),) if objective.batched else (), order_of(x), None
+    if objective.repair is not None:
+        repaired = _like(x, "repair", _apply(objective, "repair", objective.repair, x))
+        x = changed = space._valid(space.decode(space.encode(repaired)))
 
-            with explained("constraints"):
-                return jax.vmap(one)(x) if batch and self.constraints else one(x)
+    def ranges(x: PyTree) -> list[tuple[Array, Array]]:
+        def one(x: PyTree) -> list[tuple[Array, Array]]:
+            return [each(in_order(x, order)) for each in objective.constraints]
 
-        extras = {"key": key} if self.with_key else {}
-        extras |= {"generation": generation} if self.with_generation else {}
+        with explained("constraints"):
+            return jax.vmap(one)(x) if batch and objective.constraints else one(x)
+
+    extras = {"key": key} if objective.with_key else {}
+    extras |= {"generation": generation} if objective.with_generation else {}
+    rows = ranges(x)
+    call = functools.partial(_apply, objective, "fun", objective.fun, x, **extras)
+    pairs = zip(objective.constraints, rows, strict=True)
+    returned, called = _where_kept(call, [k for each, row in pairs for k in each.kept(row[0])])
+    found = returned if isinstance(returned, Evaluation) else Evaluation(returned)
+    if found.x is not None:
+        x = changed = in_order(_like(x, "fun, as the x of its Evaluation,", found.x), order)
         rows = ranges(x)
-        call = functools.partial(self._apply, "fun", self.fun, x, **extras)
-        pairs = zip(self.constraints, rows, strict=True)
-        returned, called = _where_kept(call, [k for each, row in pairs for k in each.kept(row[0])])
-        found = returned if isinstance(returned, Evaluation) else Evaluation(returned)
-        if found.x is not None:
-            x = changed = in_order(_like(x, "fun, as the x of its Evaluation,", found.x), order)
-            rows = ranges(x)
 
-        value = _as_value(found.fun, batch)
-        value = value if called is None else jnp.where(called, value, jnp.nan)
-        ineq = _joined([*self._rows("ineq", x, batch), *(row[0] for row in rows)])
-        eq = _joined([*self._rows("eq", x, batch), *(row[1] for row in rows)])
-        return Measurement(value, ineq, eq, changed, found.aux, called)
+    value = _as_value(found.fun, batch)
+    value = value if called is None else jnp.where(called, value, jnp.nan)
+    ineq = _joined([*_rows(objective, "ineq", x, batch), *(row[0] for row in rows)])
+    eq = _joined([*_rows(objective, "eq", x, batch), *(row[1] for row in rows)])
+    return Measurement(value, ineq, eq, changed, found.aux, called)
 
-    def _apply(self, name: str, function: Callable[..., Any], x: PyTree, **extras: Any) -> Any:
-        """Call one of the user's functions."""
-        try:
-            with explained(name):
-                return function(x, *self.args.written, **extras)
-        except TypeError as error:
-            if re.search("(positional|keyword|keyword-only) argument", str(error)):
-                data = [f"args[{index}]" for index in range(len(self.args.values))]
-                call = ", ".join(["x", *data, *(f"{extra}=..." for extra in extras)])
-                error.add_note(
-                    f"jaxga calls {name}({call}). x holds all the variables. The tuple args goes "
-                    "to each of fun, ineq, eq and repair."
-                )
-            raise
 
-    def _rows(self, name: str, x: PyTree, batch: tuple[int, ...]) -> list[Array]:
-        """Each function of the constraints `name` as one vector a candidate."""
-        holds = f"{'at most ' if name == 'ineq' else ''}0"
-        flatten = functools.partial(as_vector, name, holds=holds)
-        rows = []
-        for function in _each(getattr(self, name)):
-            returned = self._apply(name, function, x)
-            rows.append(
-                jax.vmap(flatten)(returned)
-                if batch and jax.tree.leaves(returned)
-                else flatten(returned)
+def _apply(
+    objective: Objective, name: str, function: Callable[..., Any], x: PyTree, **extras: Any
+) -> Any:
+    """Call one of the user's functions."""
+    try:
+        with explained(name):
+            return function(x, *objective.args.written, **extras)
+    except TypeError as error:
+        if re.search("(positional|keyword|keyword-only) argument", str(error)):
+            data = [f"args[{index}]" for index in range(len(objective.args.values))]
+            call = ", ".join(["x", *data, *(f"{extra}=..." for extra in extras)])
+            error.add_note(
+                f"jaxga calls {name}({call}). x holds all the variables. The tuple args goes "
+                "to each of fun, ineq, eq and repair."
             )
-        return rows
+        raise
+
+
+def _rows(objective: Objective, name: str, x: PyTree, batch: tuple[int, ...]) -> list[Array]:
+    """Each function of the constraints `name` as one vector a candidate."""
+    holds = f"{'at most ' if name == 'ineq' else ''}0"
+    flatten = functools.partial(as_vector, name, holds=holds)
+    rows = []
+    for function in _each(getattr(objective, name)):
+        returned = _apply(objective, name, function, x)
+        rows.append(
+            jax.vmap(flatten)(returned)
+            if batch and jax.tree.leaves(returned)
+            else flatten(returned)
+        )
+    return rows
 
 
 def _joined(rows: list[Array]) -> Any:

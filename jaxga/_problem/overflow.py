@@ -23,9 +23,9 @@ _MOVES |= {"reduce_max", "reduce_min"}
 _PICKS = {"concatenate": 0, "stack": 0, "max": 0, "min": 0, "select_n": 1}
 
 
-def check_integers(trace: Trace, space: AbstractSpace, data: list[Any]) -> None:
-    """Warn if `trace`, a function of a candidate and lastly of `data`, may overflow."""
-    shapes, jaxpr = space._template().shapes, trace.code.jaxpr
+def check_integers(trace: Trace, space: AbstractSpace, shapes: PyTree, data: list[Any]) -> None:
+    """Warn if `trace` may overflow. It takes a candidate of these `shapes`, and lastly `data`."""
+    jaxpr = trace.code.jaxpr
     if (
         not any(map(_is_whole, jax.tree.leaves(shapes)))
         or is_traced(space)

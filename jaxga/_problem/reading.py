@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.sharding import Mesh
@@ -13,7 +12,7 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 from jaxga._individuals.population import in_chunks, row_count, take
 from jaxga._individuals.violation import total_violation
 from jaxga._problem.blackbox import BlackBox
-from jaxga._problem.objective import Measurement, Objective
+from jaxga._problem.objective import Measurement, Objective, measure
 from jaxga._problem.precision import wraps
 from jaxga._xla import random
 from jaxga._xla.functions import read_for
@@ -22,14 +21,15 @@ from jaxga._xla.meshes import is_placed
 from jaxga._xla.order import in_order
 from jaxga._xla.placement import in_shares
 from jaxga._xla.traces import Trace, Traced
-from jaxga._xla.tracing import Function, Identity, Outline, constant, is_data
+from jaxga._xla.tracing import STATIC, Function, Identity, Outline, constant, is_data, record
 from jaxga.spaces import AbstractSpace
 from jaxga.spaces._base import Template
 
 _WORDS = jax.ShapeDtypeStruct((2,), jnp.uint32)
 
 
-class Reading(eqx.Module):
+@record
+class Reading:
     """An `Objective`, whose function is traced once for each call of the library.
 
     Attributes:
@@ -42,12 +42,12 @@ class Reading(eqx.Module):
     function: Any
     data: list[Any]
     eq_tolerance: Any
-    batched: bool = eqx.field(static=True)
-    chunk_size: int | None = eqx.field(static=True)
-    with_key: bool = eqx.field(static=True)
-    with_generation: bool = eqx.field(static=True)
-    parallel: int = eqx.field(static=True, default=1)
-    mesh: Mesh | None = eqx.field(static=True, default=None)
+    batched: bool = dataclasses.field(metadata=STATIC)
+    chunk_size: int | None = dataclasses.field(metadata=STATIC)
+    with_key: bool = dataclasses.field(metadata=STATIC)
+    with_generation: bool = dataclasses.field(metadata=STATIC)
+    parallel: int = dataclasses.field(metadata=STATIC, default=1)
+    mesh: Mesh | None = dataclasses.field(metadata=STATIC, default=None)
 
     @classmethod
     def of(cls, objective: Objective, template: Template, space: AbstractSpace | None) -> Self:
@@ -60,9 +60,9 @@ class Reading(eqx.Module):
             lambda leaf: is_data(leaf) and not (direct and wraps(leaf)) and not is_placed(leaf),
         )
 
-        def measure(x: PyTree, key: Any, generation: Any, data: list[Any]) -> Measurement:
+        def joint(x: PyTree, key: Any, generation: Any, data: list[Any]) -> Measurement:
             own, space = outline.fill(data)
-            return own._measure(in_order(x, template.order), space, key, generation)
+            return measure(own, in_order(x, template.order), space, key, generation)
 
         flags = (
             objective.batched,
@@ -70,7 +70,7 @@ class Reading(eqx.Module):
             objective.with_key,
             objective.with_generation,
         )
-        return cls(Function(Identity(measure), outline), data, objective.eq_tolerance, *flags)
+        return cls(Function(Identity(joint), outline), data, objective.eq_tolerance, *flags)
 
     def traced(self, template: Template, count: int) -> Self:
         """The objective as it is now. If it is `batched`, for `count` candidates only."""

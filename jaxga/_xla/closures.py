@@ -72,7 +72,7 @@ def reachable(root: Any) -> list[Any]:
         # An object may do anything when it is looked at, and it is the user's function that counts.
         with contextlib.suppress(Exception):
             for part in itertools.islice(_parts(value), max(_MOST_OBJECTS - len(found), 0)):
-                if isinstance(part, _VALUES) or id(part) not in seen:
+                if issubclass(type(part), _VALUES) or id(part) not in seen:
                     seen.add(id(part))
                     found.append(part)
     return found

@@ -29,7 +29,7 @@ def read_memory_limit(limit: Any) -> int:
 
 def default_device(mesh: Any = None) -> Any:
     """A device of `mesh`, or else the one on which JAX would run."""
-    chosen = mesh.local_devices[0] if mesh else jax.config.values["jax_default_device"]
+    chosen = mesh.local_devices[0] if mesh else jax.default_device.value
     return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import (
@@ -62,12 +63,12 @@ def is_placed(leaf: Any) -> bool:
 
 def _kinds(data: list[Any]) -> list[Any]:
     """The types of the arrays that may lie on a mesh."""
-    placed = (
-        a
-        for a in data
-        if isinstance(a, jax.core.Tracer) or type(getattr(a, "sharding", None)) is NamedSharding
-    )
-    return list(map(jax.typeof, placed))
+    return [jax.typeof(a) for a in data if type(a) is not np.ndarray and _may_be_placed(a)]
+
+
+def _may_be_placed(leaf: Any) -> bool:
+    traced = isinstance(leaf, jax.core.Tracer)
+    return traced or type(getattr(leaf, "sharding", None)) is NamedSharding
 
 
 def with_automatic_axes(program: Callable[[list[Any]], PyTree], data: list[Any]) -> PyTree:

@@ -75,7 +75,7 @@ def as_typed(key: Any) -> Any:
     """A legacy key of four words, which the `rbg` generators have, as a typed key."""
     if getattr(key, "shape", None) != (4,) or key.dtype != jnp.uint32:
         return key
-    default = jax.config.values["jax_default_prng_impl"]
+    default = jax.default_prng_impl.value
     return jax.random.wrap_key_data(key, impl="rbg" if default == _IMPLEMENTATION else default)
 
 

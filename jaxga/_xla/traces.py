@@ -5,7 +5,6 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +15,7 @@ from jaxtyping import Array, Bool, PyTree
 from jaxga._xla.host import is_handle
 from jaxga._xla.jaxprs import Splicer, Summary, assemble, is_literal, summarize
 from jaxga._xla.meshes import as_traced, explicit_mesh
-from jaxga._xla.tracing import Identity, Outline
+from jaxga._xla.tracing import STATIC, Identity, Outline, record
 
 # A float that these take becomes data. An exponent stays, for XLA turns powers into products.
 _ARITHMETIC = {"add", "sub", "mul", "div", "max", "min", "lt", "le", "gt", "ge", "pow", "jit"}
@@ -44,7 +43,12 @@ def type_of(leaf: Any) -> jax.ShapeDtypeStruct:
     if isinstance(leaf, jax.ShapeDtypeStruct):
         return leaf
     kind = jax.typeof(leaf)
-    return jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type)
+    return _type(kind.shape, kind.dtype, kind.weak_type)
+
+
+@functools.lru_cache(256)
+def _type(shape: tuple[int, ...], dtype: Any, weak: bool) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(shape, dtype, weak_type=weak)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,10 +63,11 @@ class Code:
     summary: Summary = dataclasses.field(compare=False, repr=False)
 
 
-class Trace(eqx.Module):
+@record
+class Trace:
     """One call of a function, which can be made again on other arrays of the same shapes."""
 
-    code: Code = eqx.field(static=True)
+    code: Code = dataclasses.field(metadata=STATIC)
     constants: list[Any]
     # The floats that were written in the function or closed over, as one row.
     floats: np.ndarray | None
@@ -165,10 +170,11 @@ def _with_data_as_inputs(closed: ClosedJaxpr) -> tuple[Jaxpr, list[Any], np.ndar
     return assemble(closed.jaxpr, inputs, equations, outputs), constants, row
 
 
-class Traced(eqx.Module):
+@record
+class Traced:
     """Stands for a function, with a trace for each kind of call that it will get."""
 
-    signatures: tuple[Signature, ...] = eqx.field(static=True)
+    signatures: tuple[Signature, ...] = dataclasses.field(metadata=STATIC)
     traces: tuple[Trace, ...]
 
     def __call__(self, *args: Any, **keywords: Any) -> PyTree:

@@ -1,9 +1,10 @@
 """Passing the user's functions and data through JAX's transformations."""
 
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar, dataclass_transform
 
 import equinox as eqx
 import jax
@@ -16,6 +17,21 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Bool, PyTree
 
 _NUMPY, _DATA = (np.ndarray, np.generic), (jax.Array, float, jax.ShapeDtypeStruct)
+
+
+_Class = TypeVar("_Class")
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
+def record(kind: type[_Class]) -> type[_Class]:
+    """Make a private class a frozen pytree, many times quicker to make and flatten than a module.
+
+    JAX may take two such classes for one if their fields are alike, so no two can fill one place.
+    """
+    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(kind))
+
+
+STATIC = {"static": True}
 
 
 class Identity:
@@ -108,7 +124,7 @@ class Outline(NamedTuple):
     def of(cls, tree: PyTree, keep: Callable[[Any], bool] = is_data) -> tuple[Self, list[Any]]:
         """The outline, and the data."""
         leaves, structure = jax.tree.flatten(tree)
-        fixed = tuple(None if keep(leaf) else _as_key(leaf) for leaf in leaves)
+        fixed = tuple([None if keep(leaf) else _as_key(leaf) for leaf in leaves])
         data = [leaf for leaf, key in zip(leaves, fixed, strict=True) if key is None]
         return cls(structure, fixed), data
 
@@ -123,6 +139,13 @@ class Outline(NamedTuple):
 
 def _as_key(leaf: Any) -> tuple[type, Any] | Identity:
     return (type(leaf), leaf) if isinstance(leaf, int | str) else Identity(leaf)
+
+
+def changed(module: _Class, **changes: Any) -> _Class:
+    """`dataclasses.replace` for a module that converts and checks nothing, many times quicker."""
+    copy = object.__new__(type(module))
+    vars(copy).update(vars(module), **changes)
+    return copy
 
 
 def cache(size: int) -> Callable[[Callable[..., Any]], Any]:

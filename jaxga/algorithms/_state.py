@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
 from jaxga._individuals.population import Genomes, Population
 from jaxga._xla import random
 from jaxga._xla.order import in_order, order_of
+from jaxga._xla.tracing import STATIC, changed, record
 from jaxga.algorithms._history import History
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
@@ -59,7 +60,8 @@ class Budget(NamedTuple):
     max_evals: Int[Array, ""]
 
 
-class Recipe(eqx.Module):
+@record
+class Recipe:
     """What the library's choices for a run rest on, so that they are the same when it is resumed.
 
     Attributes:
@@ -68,9 +70,9 @@ class Recipe(eqx.Module):
         format: The checkpoint format whose defaults fill the slots that were left out.
     """
 
-    max_evals: int | None = eqx.field(static=True, default=None)
-    parallel: int = eqx.field(static=True, default=1)
-    format: int = eqx.field(static=True, default=2)
+    max_evals: int | None = dataclasses.field(metadata=STATIC, default=None)
+    parallel: int = dataclasses.field(metadata=STATIC, default=1)
+    format: int = dataclasses.field(metadata=STATIC, default=2)
 
 
 class Digest(NamedTuple):
@@ -176,7 +178,7 @@ class State(eqx.Module):
         return keys[0], keys[1]
 
     def _replace(self, **changes: Any) -> Self:
-        return dataclasses.replace(self, **changes)
+        return changed(self, **changes)
 
 
 def _over_runs(function: Any, axes: int) -> Any:

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxga._xla.traces import Traced
 from jaxga._xla.tracing import Function
 
 Description = dict[str, Any]
@@ -43,7 +42,7 @@ def describe(value: Any, name: str) -> Description:
 
 
 def _is_public(value: Any) -> bool:
-    plain = isinstance(value, Function | Traced) or type(value).__name__.startswith("_")
+    plain = isinstance(value, Function) or type(value).__name__.startswith("_")
     return isinstance(value, eqx.Module) and not plain
 
 

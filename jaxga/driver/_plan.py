@@ -101,7 +101,7 @@ def make_plan(
 
     defer(run.objective.hosts)
     check_data(run.objective.trace, reading.data, objective)
-    check_integers(run.objective.trace, space, reading.data)
+    check_integers(run.objective.trace, space, template.shapes, reading.data)
     python = python_digest(run.objective)
     digest = Digest(traced_digest(run.objective), python, python)
     if any(map(_is_large, jax.tree.leaves(run.objective))):

@@ -10,6 +10,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jaxtyping import PyTree
 
+from jaxga._xla.random import is_key
+
 
 def is_shared(tree: PyTree) -> bool:
     """Whether any leaf lies partly on another process's devices."""
@@ -31,7 +33,14 @@ def to_host(tree: PyTree) -> PyTree:
             return multihost_utils.process_allgather(leaf, tiled=True)
         return np.asarray(leaf)
 
-    return jax.tree.map(fetch, tree) if is_shared(tree) else jax.device_get(tree)
+    if is_shared(tree):
+        return jax.tree.map(fetch, tree)
+    leaves, structure = jax.tree.flatten(tree)
+    # `device_get` overlaps the copies from an accelerator, but takes longer than a CPU's views.
+    on_cpu = jax.default_backend() == "cpu" and not any(map(is_key, leaves))
+    return (
+        jax.tree.unflatten(structure, map(np.asarray, leaves)) if on_cpu else jax.device_get(tree)
+    )
 
 
 def largest(*numbers: int) -> list[int]:

@@ -1,6 +1,5 @@
 """The course of one run, from its plan to its result."""
 
-import dataclasses
 import datetime
 import functools
 import math
@@ -17,7 +16,7 @@ from jaxga._problem.objective import DEFAULT_EQ_TOLERANCE
 from jaxga._problem.precision import warn
 from jaxga._xla import random
 from jaxga._xla.host import settle
-from jaxga._xla.tracing import constant, is_traced, under_jit
+from jaxga._xla.tracing import changed, constant, is_traced, under_jit
 from jaxga.algorithms import State
 from jaxga.algorithms._state import Log
 from jaxga.driver import _engine
@@ -81,7 +80,7 @@ def execute(
     result = _finish(run, carry, watch is not None)
     digest = plan.digest._replace(after=python_digest(run.objective))
     log = Log(history, carry.memories, plan.recipe, digest)
-    return dataclasses.replace(result, state=result.state._replace(_log=log)), reach
+    return changed(result, state=changed(result.state, _log=log)), reach
 
 
 def _finish(run: _engine.Run, carry: _engine.Carry, on_host: bool) -> Result:

@@ -32,7 +32,7 @@ def read(fun, space, *args):
     space, objective = as_space(space), Objective(fun, args)
     reading = Reading.of(objective, space._template(), space).traced(space._template(), 1)
     check_data(reading.trace, reading.data, objective)
-    check_integers(reading.trace, space, reading.data)
+    check_integers(reading.trace, space, space._template().shapes, reading.data)
 
 
 @pytest.mark.parametrize("space", SPACES)
