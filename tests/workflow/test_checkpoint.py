@@ -155,12 +155,16 @@ def test_a_spoilt_file_is_refused_and_untouched(written, spoil, message):
     assert written.read_bytes() == contents
 
 
+def with_slots(**slots):
+    return jaxga.GA(20, selection=ops.Tournament(4), **slots)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"algorithm": jaxga.GA(30)}, "algorithm.population is 20 there and 30 here"),
-        ({"algorithm": jaxga.GA(20, crossover=ops.SBX(eta=2))}, "crossover.eta is 15"),
-        ({"algorithm": jaxga.GA(20, mutation=ops.GaussianMutation())}, "GaussianMutation here"),
+        ({"algorithm": with_slots(crossover=ops.SBX(eta=2))}, "crossover.eta is 15"),
+        ({"algorithm": with_slots(mutation=ops.GaussianMutation())}, "GaussianMutation here"),
         ({"algorithm": None}, "another algorithm"),
         ({"space": [(-5, 5), (-5, 6)]}, "another space: upper"),
         ({"space": BOX * 2}, r"another space.*\[20, 2\] there"),
