@@ -20,7 +20,7 @@ from jaxga._xla.meshes import (
 )
 from jaxga._xla.stepwise import stepwise
 from jaxga._xla.traces import traces_in
-from jaxga._xla.tracing import Outline, cache, is_traced, under_jit
+from jaxga._xla.tracing import Outline, cache, is_traced, promoting, under_jit
 
 _Callable = TypeVar("_Callable", bound=Callable[..., Any])
 
@@ -43,9 +43,9 @@ class Program:
     """A function of the arrays that are missing from an outline of its arguments."""
 
     def __init__(self, function: Callable[..., Any], outline: Outline) -> None:
+        @promoting
         def run(data: list[Any]) -> Any:
-            with jax.numpy_dtype_promotion("standard"):
-                return without_variation(lambda data: function(*outline.fill(data)), data)
+            return without_variation(lambda data: function(*outline.fill(data)), data)
 
         run.__name__ = function.__name__
         self.jitted = jax.jit(run)

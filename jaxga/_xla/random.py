@@ -260,7 +260,7 @@ def integers(
     limit = jnp.broadcast_to(jnp.asarray(limit).astype(jnp.uint32), shape)
     partial = high * limit
     carry = partial + _high_word(low, limit) < partial
-    return to_index(high, limit) + carry
+    return to_index(high, limit) + carry.astype(jnp.int32)
 
 
 def permutation(

@@ -148,6 +148,17 @@ def changed(module: _Class, **changes: Any) -> _Class:
     return copy
 
 
+def promoting(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` under JAX's standard promotion of dtypes, though the user's be strict."""
+
+    @functools.wraps(function)
+    def call(*args: Any, **keywords: Any) -> Any:
+        with jax.numpy_dtype_promotion("standard"):
+            return function(*args, **keywords)
+
+    return call
+
+
 def cache(size: int) -> Callable[[Callable[..., Any]], Any]:
     """Keep the last `size` results, until `jax.clear_caches()`."""
 

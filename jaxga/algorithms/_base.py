@@ -226,7 +226,7 @@ def _init(
     memory_limit: int,
 ) -> tuple[PyTree, State]:
     algorithm = algorithm.prepare(space)
-    sizes = algorithm.sizes(space)
+    sizes = sizes_of(algorithm, space)
     check_memory(
         f"algorithm: a population of {max(sizes):,} with {space.genes:,} genes",
         max(sizes) * working_bytes(space._genome_shape()) // _devices(algorithm),
@@ -252,9 +252,8 @@ def _ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
     pending = state._pending
     if pending is None:
         algorithm = algorithm.prepare(state.space)
-        genomes, plan = algorithm.propose(
-            state._keys()[0], state._told(state._search), state._context()
-        )
+        proposal = algorithm.propose(state._keys()[0], state._told(state._search), state._context())
+        genomes, plan = _returned(algorithm, "propose", proposal, Proposal)
         _check_genomes(
             algorithm, "propose", genomes, algorithm.sizes(state.space).batch, state.space
         )
@@ -283,7 +282,8 @@ def _tell(
     nfev, njev = once(_counted(state.nfev, count, state.njev)), state.njev
 
     if state._search is None:
-        search = Search(*algorithm.begin(key, children, Context(state.space)))
+        begun = algorithm.begin(key, children, Context(state.space))
+        search = _checked_search(algorithm, begun, state.space)
     else:
         if algorithm._refines:
             evaluator = Evaluator.of(state, objective, objective_key, generation)
@@ -291,9 +291,8 @@ def _tell(
             children, effort = algorithm._improve(children, evaluator, allowance, context)
             champion = choose(effort.best.better_than(champion), effort.best, champion)
             nfev, njev = nfev + effort.nfev, njev + effort.njev
-        search = Search(
-            *algorithm.accept(key, state._search, state._pending.plan, children, context)
-        )
+        moved = algorithm.accept(key, state._search, state._pending.plan, children, context)
+        search = _returned(algorithm, "accept", moved, Search)
     return state._replace(
         generation=generation,
         nfev=nfev,
@@ -333,6 +332,33 @@ def _inside(algorithm: AbstractAlgorithm, genomes: Genomes, space: AbstractSpace
     """Valid genomes. Those of our algorithms are already, unless the space has its own rules."""
     built_in = all(is_ours(type(each)) for each in _nested(algorithm))
     return genomes if built_in and not space._has_own_repair() else space.repair(genomes)
+
+
+def sizes_of(algorithm: AbstractAlgorithm, space: AbstractSpace) -> Sizes:
+    """The sizes of a prepared algorithm, checked."""
+    return _returned(algorithm, "sizes", algorithm.sizes(space), Sizes)
+
+
+def _returned(algorithm: AbstractAlgorithm, method: str, value: Any, kind: Any) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"algorithm: {type(algorithm).__name__}.{method} returned a {type(value).__name__}. "
+            f"Return jaxga.algorithms.{kind.__name__}({', '.join(kind._fields)})."
+        )
+    return value
+
+
+def _checked_search(algorithm: AbstractAlgorithm, search: Any, space: AbstractSpace) -> Search:
+    members, count = (
+        _returned(algorithm, "begin", search, Search).population,
+        algorithm.sizes(space).members,
+    )
+    if not isinstance(members, Population) or members.cost.size != count:
+        raise ValueError(
+            f"algorithm: {type(algorithm).__name__}.begin kept {eqx.tree_pformat(members)}. Keep a "
+            f"Population of {count} members, as its sizes says."
+        )
+    return search
 
 
 def _check_genomes(

@@ -91,8 +91,9 @@ def _take_up(run: Run, state: State, memories: tuple[PyTree, ...] | None) -> tup
     after = jax.eval_shape(lambda: breed(run, state))
     if _outline(after) != _outline(state):
         raise ValueError(
-            "algorithm: a generation changes the shapes or dtypes of the state. Have each operator "
-            "return what it was given; with resume=, pass the algorithm and precision of that run."
+            "algorithm: a generation changes the shapes or dtypes of the state. Have each "
+            "operator, or your own accept, return what it was given; with resume=, pass the "
+            "algorithm and precision of that run."
         )
     fresh = tuple(rule.init(state) for rule in run.rules)
     memories = memories if memories and _outline(memories) == _outline(fresh) else fresh

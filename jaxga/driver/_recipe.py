@@ -12,7 +12,7 @@ from jaxga._xla.memory import default_device, working_bytes
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import Identity, Outline, cache, is_traced, under_jit
 from jaxga.algorithms import AbstractAlgorithm, Noisy, Sizes
-from jaxga.algorithms._base import check_algorithm
+from jaxga.algorithms._base import check_algorithm, sizes_of
 from jaxga.algorithms._ga import with_released_defaults
 from jaxga.algorithms._state import Recipe
 from jaxga.driver._budget import default_max_evals
@@ -104,6 +104,9 @@ def _assemble(
 ) -> tuple[AbstractAlgorithm, Sizes]:
     max_evals = recipe.max_evals or default_max_evals(space, 1)
     parallel = None if recipe.parallel == 1 else recipe.parallel
+    if noisy and not several and parallel and parallel > 6:
+        # `Noisy` evaluates three individuals again for every twenty children, in the same round.
+        parallel -= 3 * math.ceil(parallel / 23)
     if algorithm is None and several:
         algorithm = several_objectives(
             space.kind == "real", parallel and min(parallel, max(max_evals // 100, 1))
@@ -118,4 +121,4 @@ def _assemble(
     if noisy and not several and not isinstance(algorithm, Noisy):
         algorithm = Noisy(algorithm)
     algorithm = algorithm.prepare(space)
-    return algorithm, algorithm.sizes(space)
+    return algorithm, sizes_of(algorithm, space)

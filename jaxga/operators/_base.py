@@ -1,12 +1,13 @@
 """The kinds of operator, each with its one signature."""
 
 import abc
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import Genomes, Population
 from jaxga._xla.settings import Configured
+from jaxga._xla.tracing import is_ours, promoting
 from jaxga.operators._context import Context
 from jaxga.spaces import AbstractSpace
 
@@ -23,6 +24,12 @@ class AbstractOperator(Configured):
     slot: ClassVar[str]
     serves: ClassVar[tuple[str, ...] | None] = None
     stays_in_space: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Used with no GA around it, an operator is outside the programs that see to this.
+        for name in {"__call__", "adapt", "sample"} & vars(cls).keys() if is_ours(cls) else ():
+            setattr(cls, name, promoting(vars(cls)[name]))
 
     def check(self, space: AbstractSpace) -> None:
         """Raise if this operator cannot serve `space`."""

@@ -76,3 +76,9 @@ def test_finite_differences_go_out_as_one_batch(parallel, x64):
 def test_bits_are_counted_as_the_words_that_they_are_drawn_as():
     with pytest.raises(ValueError, match=r"needs about 14 GB"):
         jaxga.GA(100_000).init(0, Binary(10_000), memory_limit=6.2e9)
+
+
+@pytest.mark.parametrize("parallel", [16, 44, 128])
+def test_the_repeats_of_a_noisy_run_fit_in_its_rounds(parallel):
+    batch = width(lambda x, centre, key: x[0], with_key=True, parallel=parallel)[1]
+    assert batch / (parallel * -(-batch // parallel)) > 0.85

@@ -153,3 +153,27 @@ def test_ask_and_tell_out_of_turn():
     memetic = jaxga.Memetic(GA)
     with pytest.raises(TypeError, match=r"objective=jaxga.Objective\(fun\)"):
         memetic.tell(memetic.ask(state)[1], jnp.zeros(20))
+
+
+@pytest.mark.parametrize(
+    ("method", "returned", "message"),
+    [
+        (
+            "sizes",
+            lambda sizes: tuple(sizes),
+            r"sizes returned a tuple.*Sizes\(first, batch, members",
+        ),
+        ("begin", lambda search: search.population, "begin returned a Population.*Search"),
+        ("sizes", lambda sizes: sizes._replace(members=7), "begin kept(?s:.*)Population of 7"),
+        ("propose", lambda proposal: proposal.genomes, "propose returned a .*Proposal"),
+        ("propose", lambda old: old._replace(genomes=old.genomes[1:]), r"propose gave .*\(19, 2\)"),
+        ("accept", lambda search: search.population, "accept returned a Population.*Search"),
+    ],
+)
+def test_the_mistakes_of_an_own_algorithm_are_named(method, returned, message):
+    def faulty(self, *arguments):
+        return returned(getattr(self.algorithm, method)(*arguments))
+
+    own = type("Own", (jaxga.algorithms.AbstractWrapper,), {method: faulty})
+    with pytest.raises((TypeError, ValueError), match=f"algorithm: Own.{message}"):
+        run(algorithm=own(GA))

@@ -228,6 +228,9 @@ def test_strict_promotion_changes_nothing():
 
     with jax.numpy_dtype_promotion("strict"):
         np.testing.assert_allclose(search()[0], 1, atol=1e-4)
+        tours = (space := jaxga.spaces.Permutation(5)).sample(key := jax.random.key(0), 3)
+        alone = jax.jit(lambda: ops.InversionMutation()(key, tours, ops.Context(space)))()
+    assert space.contains(alone)
 
 
 @pytest.mark.parametrize("kind", ["rbg", "unsafe_rbg"])
