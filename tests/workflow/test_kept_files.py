@@ -36,6 +36,8 @@ CALLS = {
     "format-1-islands.npz": functools.partial(run, algorithm=jaxga.Islands(jaxga.GA(10), 2)),
     "format-1-default.npz": functools.partial(run, algorithm=None, polish=False),
     "format-1-mixed.npz": functools.partial(jaxga.minimize, mixed_cost, MIXED, key=0, polish=False),
+    "format-2.npz": functools.partial(run, algorithm=jaxga.GA(20)),
+    "format-2-wide.npz": functools.partial(run, algorithm=None, polish=False, parallel=64),
 }
 LEAST = {"format-1-mixed.npz": 4}
 
@@ -67,7 +69,7 @@ def test_a_kept_file_is_continued(name, tmp_path):
     assert result.fun < before[-1] or result.fun == LEAST.get(name)
 
 
-@pytest.mark.parametrize("name", ["format-1.npz", "format-1-default.npz"])
+@pytest.mark.parametrize("name", ["format-1.npz", "format-1-default.npz", "format-2.npz"])
 def test_a_kept_file_of_another_problem_is_refused(name, tmp_path):
     copy = shutil.copy(pathlib.Path(__file__).with_name(name), tmp_path)
     with pytest.raises(ValueError, match="comes from another problem"):
