@@ -37,6 +37,7 @@ class Reading:
         data: The arrays of `args` and of the functions themselves.
         parallel: How many evaluations take no longer than one.
         mesh: The devices that share each batch.
+        pads: Whether copies may fill their shares up, which nobody must be able to count.
     """
 
     function: Any
@@ -48,6 +49,7 @@ class Reading:
     with_generation: bool = dataclasses.field(metadata=STATIC)
     parallel: int = dataclasses.field(metadata=STATIC, default=1)
     mesh: Mesh | None = dataclasses.field(metadata=STATIC, default=None)
+    pads: bool = dataclasses.field(metadata=STATIC, default=False)
 
     @classmethod
     def of(cls, objective: Objective, template: Template, space: AbstractSpace | None) -> Self:
@@ -83,6 +85,10 @@ class Reading:
         return dataclasses.replace(
             self, function=read_for(self.function, x, key, generation, self.data)
         )
+
+    def previewed(self, template: Template, count: int = 2) -> Self:
+        """Something that has a `trace`, before the sizes of a batched objective are known."""
+        return self.traced(template, count) if self.batched else self
 
     @property
     def trace(self) -> Trace:
@@ -127,7 +133,7 @@ class Reading:
             return in_chunks(many, rows, self.chunk_size or row_count(rows))
 
         common = self, jnp.asarray(generation, jnp.int32)
-        found = constant(in_shares(self.mesh, batch, common, (x, keys), pad=not self.is_seen))
+        found = constant(in_shares(self.mesh, batch, common, (x, keys), pad=self.pads))
         fun, ineq, eq = (part.astype(float) for part in found[:3])
         violation = total_violation(ineq, eq, jnp.asarray(self.eq_tolerance))
         return found._replace(fun=fun), violation

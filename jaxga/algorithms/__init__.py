@@ -1,6 +1,6 @@
 """Algorithms: a GA, and wrappers that are algorithms themselves, so that they nest."""
 
-from jaxga.algorithms._base import AbstractAlgorithm, Sizes
+from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._cma import CMA
 from jaxga.algorithms._coordinates import CoordinateSearch
 from jaxga.algorithms._ensemble import Ensemble
@@ -10,7 +10,7 @@ from jaxga.algorithms._memetic import Memetic
 from jaxga.algorithms._noisy import Noisy
 from jaxga.algorithms._portfolio import Portfolio
 from jaxga.algorithms._restarts import Restarts
-from jaxga.algorithms._state import Candidates, Proposal, Search, State
+from jaxga.algorithms._state import Candidates, Proposal, Search, Sizes, State
 from jaxga.algorithms._wrapper import AbstractWrapper
 
 __all__ = [

@@ -22,25 +22,12 @@ from jaxga._xla.order import in_order
 from jaxga._xla.programs import compiled
 from jaxga._xla.settings import Configured, as_count, check_count
 from jaxga._xla.tracing import choose, is_ours
+from jaxga.algorithms._contract import check_genomes, checked_search, returned, sizes_of
 from jaxga.algorithms._evaluator import Evaluator, evaluated
-from jaxga.algorithms._state import Budget, Proposal, Search, State
+from jaxga.algorithms._state import Budget, Proposal, Search, Sizes, State
 from jaxga.algorithms._x0 import read_x0
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace, as_space
-
-
-class Sizes(NamedTuple):
-    """The numbers of individuals that fix an algorithm's shapes.
-
-    Attributes:
-        first: Evaluated at the start.
-        batch: Evaluated in each generation.
-        members: Kept from one generation to the next.
-    """
-
-    first: int
-    batch: int
-    members: int
 
 
 class Effort(NamedTuple):
@@ -235,7 +222,7 @@ def _init(
     zero = jnp.zeros((), int)
     state = State(space, jnp.int32(0), zero, zero, key, budget, None, maximize)
     genomes = algorithm.populate(state._keys()[0], Context(space))
-    _check_genomes(algorithm, "populate", genomes, sizes.first, space)
+    check_genomes(algorithm, "populate", genomes, sizes.first, space)
     if given is not None:
         genomes = jax.tree.map(
             lambda rows, first: jnp.concatenate([first.astype(rows.dtype), rows[len(first) :]]),
@@ -253,8 +240,8 @@ def _ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
     if pending is None:
         algorithm = algorithm.prepare(state.space)
         proposal = algorithm.propose(state._keys()[0], state._told(state._search), state._context())
-        genomes, plan = _returned(algorithm, "propose", proposal, Proposal)
-        _check_genomes(
+        genomes, plan = returned(algorithm, "propose", proposal, Proposal)
+        check_genomes(
             algorithm, "propose", genomes, algorithm.sizes(state.space).batch, state.space
         )
         pending = Proposal(_inside(algorithm, genomes, state.space), plan)
@@ -283,7 +270,7 @@ def _tell(
 
     if state._search is None:
         begun = algorithm.begin(key, children, Context(state.space))
-        search = _checked_search(algorithm, begun, state.space)
+        search = checked_search(algorithm, begun, state.space)
     else:
         if algorithm._refines:
             evaluator = Evaluator.of(state, objective, objective_key, generation)
@@ -292,7 +279,7 @@ def _tell(
             champion = choose(effort.best.better_than(champion), effort.best, champion)
             nfev, njev = nfev + effort.nfev, njev + effort.njev
         moved = algorithm.accept(key, state._search, state._pending.plan, children, context)
-        search = _returned(algorithm, "accept", moved, Search)
+        search = returned(algorithm, "accept", moved, Search)
     return state._replace(
         generation=generation,
         nfev=nfev,
@@ -332,44 +319,6 @@ def _inside(algorithm: AbstractAlgorithm, genomes: Genomes, space: AbstractSpace
     """Valid genomes. Those of our algorithms are already, unless the space has its own rules."""
     built_in = all(is_ours(type(each)) for each in _nested(algorithm))
     return genomes if built_in and not space._has_own_repair() else space.repair(genomes)
-
-
-def sizes_of(algorithm: AbstractAlgorithm, space: AbstractSpace) -> Sizes:
-    """The sizes of a prepared algorithm, checked."""
-    return _returned(algorithm, "sizes", algorithm.sizes(space), Sizes)
-
-
-def _returned(algorithm: AbstractAlgorithm, method: str, value: Any, kind: Any) -> Any:
-    if not isinstance(value, kind):
-        raise TypeError(
-            f"algorithm: {type(algorithm).__name__}.{method} returned a {type(value).__name__}. "
-            f"Return jaxga.algorithms.{kind.__name__}({', '.join(kind._fields)})."
-        )
-    return value
-
-
-def _checked_search(algorithm: AbstractAlgorithm, search: Any, space: AbstractSpace) -> Search:
-    members, count = (
-        _returned(algorithm, "begin", search, Search).population,
-        algorithm.sizes(space).members,
-    )
-    if not isinstance(members, Population) or members.cost.size != count:
-        raise ValueError(
-            f"algorithm: {type(algorithm).__name__}.begin kept {eqx.tree_pformat(members)}. Keep a "
-            f"Population of {count} members, as its sizes says."
-        )
-    return search
-
-
-def _check_genomes(
-    algorithm: AbstractAlgorithm, method: str, genomes: Genomes, count: int, space: AbstractSpace
-) -> None:
-    expected = jax.tree.map(lambda genes: (count, *genes.shape), space._genome_shape())
-    if (found := jax.tree.map(jnp.shape, genomes)) != expected:
-        raise ValueError(
-            f"algorithm: {type(algorithm).__name__}.{method} gave genomes of shape {found}. Return "
-            f"shape {expected}, with as many rows as its sizes says."
-        )
 
 
 def _best(children: Population, champion: Population | None) -> Population:

@@ -14,8 +14,8 @@ from jaxga._individuals.population import Population, merge_axes
 from jaxga._xla import random
 from jaxga._xla.settings import flag, interval, nonnegative, positive, probability, whole
 from jaxga._xla.tracing import choose
-from jaxga.algorithms._base import AbstractAlgorithm, Sizes
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._base import AbstractAlgorithm
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import check_one_objective, check_real
 from jaxga.operators import Context
 from jaxga.operators._adaptive.distribution import Distribution, Rates, rank_weights, standard_rates

@@ -12,9 +12,9 @@ from jaxga._individuals.population import Population
 from jaxga._xla import random
 from jaxga._xla.settings import whole
 from jaxga._xla.tracing import choose
-from jaxga.algorithms._base import AbstractAlgorithm, Sizes
+from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._standing import Standing
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import check_one_objective, check_real
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace

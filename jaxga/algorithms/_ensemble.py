@@ -11,8 +11,8 @@ from jaxtyping import PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import Genomes, Population, concatenate
 from jaxga._xla import random
-from jaxga.algorithms._base import AbstractAlgorithm, Sizes
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._base import AbstractAlgorithm
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import as_algorithms, check_one_objective, prepare_all
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace

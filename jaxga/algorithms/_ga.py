@@ -14,8 +14,8 @@ from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, merge_axes, take
 from jaxga._xla import random
 from jaxga._xla.settings import whole
-from jaxga.algorithms._base import AbstractAlgorithm, Sizes
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._base import AbstractAlgorithm
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.operators import (
     SBX,
     AbstractOperator,

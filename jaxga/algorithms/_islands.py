@@ -16,10 +16,10 @@ from jaxga._xla import random
 from jaxga._xla.placement import on_each_device, on_each_island, read_mesh, spread
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_data
-from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes
+from jaxga.algorithms._base import AbstractAlgorithm, Effort
 from jaxga.algorithms._evaluator import Evaluator
 from jaxga.algorithms._ga import with_released_defaults
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import check_inner, merge_islands, shaped_like
 from jaxga.operators import Context, Migration
 from jaxga.operators._functions import as_operator

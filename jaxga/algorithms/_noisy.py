@@ -11,9 +11,9 @@ from jaxga._individuals import ordering
 from jaxga._individuals.population import Population, concatenate, row_count, take
 from jaxga._xla.settings import whole
 from jaxga._xla.tracing import choose
-from jaxga.algorithms._base import Effort, Sizes
+from jaxga.algorithms._base import Effort
 from jaxga.algorithms._evaluator import Evaluator
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import (
     AbstractWrapper,
     check_one_objective,

@@ -15,10 +15,10 @@ from jaxga._individuals.population import Genomes, Population
 from jaxga._xla import random
 from jaxga._xla.settings import interval
 from jaxga._xla.tracing import choose
-from jaxga.algorithms._base import AbstractAlgorithm, Sizes
+from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._branches import is_small, switch
 from jaxga.algorithms._standing import Standing
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import as_algorithms, check_one_objective, prepare_all
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace

@@ -29,6 +29,20 @@ class Candidates(eqx.Module):
         return eqx.tree_pformat(self, short_arrays=False)
 
 
+class Sizes(NamedTuple):
+    """The numbers of individuals that fix an algorithm's shapes.
+
+    Attributes:
+        first: Evaluated at the start.
+        batch: Evaluated in each generation.
+        members: Kept from one generation to the next.
+    """
+
+    first: int
+    batch: int
+    members: int
+
+
 class Search(NamedTuple):
     """What an algorithm carries from one generation to the next.
 

@@ -9,9 +9,9 @@ import jax
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import Genomes, Population
-from jaxga.algorithms._base import AbstractAlgorithm, Effort, Sizes, check_algorithm
+from jaxga.algorithms._base import AbstractAlgorithm, Effort, check_algorithm
 from jaxga.algorithms._evaluator import Evaluator
-from jaxga.algorithms._state import Proposal, Search
+from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 

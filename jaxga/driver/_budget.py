@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxga.algorithms._base import Sizes, read_budget
-from jaxga.algorithms._state import Budget
+from jaxga.algorithms._base import read_budget
+from jaxga.algorithms._state import Budget, Sizes
 from jaxga.driver._request import Request
 from jaxga.spaces import AbstractSpace
 

@@ -81,7 +81,8 @@ def make_plan(
     memory_limit = read_memory_limit(request.memory_limit)
     mesh = read_mesh("mesh", request.mesh)
     recipe = choose_recipe(request, space, reading, memory_limit, stored)
-    reading = dataclasses.replace(reading, parallel=recipe.parallel, mesh=mesh)
+    pads = mesh is not None and not reading.previewed(template).is_seen
+    reading = dataclasses.replace(reading, parallel=recipe.parallel, mesh=mesh, pads=pads)
     flags = objective._constrained, objective.with_key, several
     algorithm, sizes = assemble(request.algorithm, recipe, space, *flags)
     by_default = request.algorithm is None and not objective.with_key and not several

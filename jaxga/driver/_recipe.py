@@ -10,9 +10,10 @@ from jaxga import presets
 from jaxga._problem.reading import Reading
 from jaxga._xla.memory import default_device, working_bytes
 from jaxga._xla.settings import as_count, check_count
-from jaxga._xla.tracing import Identity, Outline, cache, is_traced, under_jit
+from jaxga._xla.tracing import Outline, cache, under_jit
 from jaxga.algorithms import AbstractAlgorithm, Noisy, Sizes
-from jaxga.algorithms._base import check_algorithm, sizes_of
+from jaxga.algorithms._base import check_algorithm
+from jaxga.algorithms._contract import sizes_of
 from jaxga.algorithms._ga import with_released_defaults
 from jaxga.algorithms._state import Recipe
 from jaxga.driver._budget import default_max_evals
@@ -57,8 +58,7 @@ def _device_width(request: Request, space: AbstractSpace, reading: Reading, limi
     """1 on a CPU or for Python; else as many as memory and the budget allow, a power of two."""
     if default_device(request.mesh).platform == "cpu":
         return 1
-    # A batched function is traced for two candidates, since its width is what is sought.
-    trace = (reading.traced(space._template(), 2) if reading.batched else reading).trace
+    trace = reading.previewed(space._template()).trace
     if trace.calls_host or trace.code.summary.callbacks:
         return 1
     devices, room = request.mesh.size if request.mesh else 1, _MEMORY_SHARE * limit
@@ -81,22 +81,20 @@ def assemble(
 
     They are kept for next time, since making them takes longer than a short run.
     """
-    outline, arrays = Outline.of(space)
-    if is_traced((arrays, algorithm)) or under_jit():
+    outline, data = Outline.of((algorithm, space))
+    if under_jit() or not all(type(leaf) in (np.ndarray, float) for leaf in data):
         return _assemble(algorithm, recipe, space, *flags)
-    contents = tuple((each.dtype, each.shape, each.tobytes()) for each in map(np.asarray, arrays))
-    precision = jax.dtypes.canonicalize_dtype(float)
-    return _kept(Identity(algorithm), recipe, outline, contents, precision, flags)
+    contents = (a if type(a) is float else (a.tobytes(), a.dtype, a.shape) for a in data)
+    return _kept(outline, tuple(contents), recipe, flags, jax.dtypes.canonicalize_dtype(float))
 
 
 @cache(16)
 def _kept(
-    algorithm: Identity, recipe: Recipe, outline: Outline, contents: Any, _: Any, flags: Any
+    outline: Outline, contents: Any, recipe: Recipe, flags: Any, precision: Any
 ) -> tuple[AbstractAlgorithm, Sizes]:
-    space = outline.fill(
-        np.frombuffer(data, dtype).reshape(shape) for dtype, shape, data in contents
-    )
-    return _assemble(algorithm.value, recipe, space, *flags)
+    data = (a if type(a) is float else np.frombuffer(*a[:2]).reshape(a[2]) for a in contents)
+    algorithm, space = outline.fill(data)
+    return _assemble(algorithm, recipe, space, *flags)
 
 
 def _assemble(

@@ -3,7 +3,6 @@
 import datetime
 import functools
 import math
-import time
 from typing import Any
 
 import jax
@@ -27,7 +26,7 @@ from jaxga.driver._processes import to_host
 from jaxga.driver._request import Request
 from jaxga.driver._result import Result
 from jaxga.driver._resume import resume_from
-from jaxga.driver._warm_up import unpolished, warm_up
+from jaxga.driver._warm_up import start_eagerly, unpolished
 from jaxga.driver._watch import Watch
 from jaxga.stop._status import Status
 
@@ -61,17 +60,17 @@ def execute(
     run, reach = plan.run, None
     # The loop takes the first population from this list, so that nothing here keeps it in memory.
     first: list[Any] = []
-    if resume is None:
-        if watch is not None:
-            warm_up(run, key, plan.space, plan.given, plan.maximize)
-            watch.began = time.monotonic()
-        *first[:], reach = _engine.start(run, key, plan.space, plan.given, plan.maximize)
-        if watch is not None and plan.open_ended and watch.deadline == math.inf:
-            _announce(run, first[0].state.nfev)
-    else:
+    origin = key, plan.space, plan.given, plan.maximize
+    if resume is not None:
         *first[:], stale = resume_from(run, resume._replace(space=plan.space), plan.digest)
         if watch is not None and stale:
             run, first[0] = _with_room(plan, first[0])
+    elif watch is None:
+        *first[:], reach = _engine.start(run, *origin)
+    else:
+        (*first[:], reach), watch.began = start_eagerly(run, *origin)
+        if plan.open_ended and watch.deadline == math.inf:
+            _announce(run, first[0].state.nfev)
 
     if watch is None:
         carry, history = run_traced(run, first[0], first[1], plan.generations)

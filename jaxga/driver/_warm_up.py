@@ -1,5 +1,6 @@
 """Compiling a new run's three programs side by side, and the last while the run goes on."""
 
+import time
 import weakref
 from typing import Any
 
@@ -7,7 +8,8 @@ import jax
 import numpy as np
 from jax.sharding import get_abstract_mesh
 
-from jaxga._xla.programs import program_for
+from jaxga._xla.meshes import with_automatic_axes
+from jaxga._xla.programs import Program, program_for
 from jaxga.driver import _engine
 from jaxga.driver._block import block
 from jaxga.stop import Target
@@ -15,13 +17,19 @@ from jaxga.stop import Target
 _met: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
-def warm_up(run: _engine.Run, *arguments: Any) -> None:
-    """Fill JAX's caches for the eager run that `start(run, *arguments)` begins."""
+def start_eagerly(run: _engine.Run, *arguments: Any) -> tuple[Any, float]:
+    """`start(run, *arguments)`, and the time at which its own work began."""
     start, inputs = program_for(_engine.start, run, *arguments)
     # With several devices the later programs depend on where the first leaves its results.
-    if start in _met or start.calls_host or jax.device_count() > 1 or not get_abstract_mesh().empty:
-        return
-    _met.add(start)
+    alone = jax.device_count() == 1 and get_abstract_mesh().empty
+    if start not in _met and alone and not start.calls_host:
+        _met.add(start)
+        _compile_ahead(run, start, inputs)
+    began = time.monotonic()
+    return with_automatic_axes(start, inputs), began
+
+
+def _compile_ahead(run: _engine.Run, start: Program, inputs: list[Any]) -> None:
     carry = jax.tree.map(_unplaced, start.jitted.trace(inputs).out_info[0])
     # The block takes the longest, so it goes first. The finish is not waited for until its turn.
     ending = unpolished(run) if any(isinstance(rule, Target) for rule in run.rules) else run
