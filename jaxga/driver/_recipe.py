@@ -19,6 +19,7 @@ from jaxga.algorithms._state import Recipe
 from jaxga.driver._budget import default_max_evals
 from jaxga.driver._request import Request
 from jaxga.presets._pareto import several_objectives
+from jaxga.presets._released import released_default
 from jaxga.spaces import AbstractSpace
 
 # A device takes about as long for this many cheap candidates as for one.
@@ -109,6 +110,8 @@ def _assemble(
         algorithm = several_objectives(
             space.kind == "real", parallel and min(parallel, max(max_evals // 100, 1))
         )
+    elif algorithm is None and recipe.format == 1:
+        algorithm = released_default(space, max_evals, constrained)
     elif algorithm is None:
         algorithm = presets.default(
             space, max_evals=max_evals, constrained=constrained, parallel=parallel

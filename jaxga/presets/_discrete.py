@@ -3,14 +3,28 @@
 from typing import Any
 
 from jaxga import operators as ops
-from jaxga.algorithms import GA, AbstractAlgorithm, Ensemble, Portfolio, Restarts
+from jaxga.algorithms import GA, AbstractAlgorithm, Ensemble, Memetic, Portfolio, Restarts
+from jaxga.algorithms._evaluator import has_real_part
 from jaxga.operators._per_part import default_mutation
 from jaxga.operators._relaxed import gene_kinds
 from jaxga.presets._width import WIDE, width
+from jaxga.refine import Auto
 from jaxga.spaces import AbstractSpace
 
 
-def discrete(space: AbstractSpace, max_evals: int, parallel: int | None) -> AbstractAlgorithm:
+def discrete(
+    space: AbstractSpace, max_evals: int, constrained: bool, parallel: int | None
+) -> AbstractAlgorithm:
+    """A search by the space's own operators, which refines real variables under constraints."""
+    algorithm = _search(space, max_evals, parallel)
+    if not (constrained and has_real_part(space)):
+        return algorithm
+    # A refinement takes up to a hundred evaluations one after another, while the rest wait.
+    wide = width(1, parallel, max_evals) > WIDE
+    return Memetic(algorithm, Auto(iterations=50), every=100 if wide else 25)
+
+
+def _search(space: AbstractSpace, max_evals: int, parallel: int | None) -> AbstractAlgorithm:
     """A restarted GA with the space's own operators, in which parents and children compete.
 
     Where genes have a magnitude, it shares the budget with differential evolution, whose steps
