@@ -1,5 +1,7 @@
 """The default under which checkpoints of format 1 were written, and go on. It never changes."""
 
+from typing import Any
+
 from jaxga import operators as ops
 from jaxga.algorithms import GA, AbstractAlgorithm, Memetic, Portfolio, Restarts
 from jaxga.algorithms._evaluator import has_real_part
@@ -40,6 +42,6 @@ def _discrete(space: AbstractSpace, max_evals: int) -> AbstractAlgorithm:
     return Portfolio([Restarts(first, growth=0), Restarts(GA(size, replacement=ops.BestOfAll()))])
 
 
-def _ga(size: int, crossover: object, mutation: object, replacement: object) -> GA:
+def _ga(size: int, crossover: Any, mutation: Any, replacement: Any) -> GA:
     slots = {"crossover": crossover, "mutation": mutation, "replacement": replacement}
     return GA(size, selection=ops.RoundRobin(), **slots)
