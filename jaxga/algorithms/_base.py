@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from jaxga._individuals import ordering
-from jaxga._individuals.population import Genomes, Population, row_count
+from jaxga._individuals.population import Genomes, Population, row_count, take
 from jaxga._problem.objective import Objective
 from jaxga._problem.reading import Reading
 from jaxga._xla import random
@@ -80,7 +80,7 @@ class AbstractAlgorithm(Configured):
         """
         space = as_space(space)
         given, budget = read_x0(x0, space), read_budget(generations, max_evals)
-        limit = read_memory_limit(memory_limit)
+        space, limit = space._started_at(given), read_memory_limit(memory_limit)
         return _in_order(
             *_init(self, random.key_data(key), space, given, budget, bool(maximize), limit)
         )
@@ -223,11 +223,12 @@ def _init(
     state = State(space, jnp.int32(0), zero, zero, key, budget, None, maximize)
     genomes = algorithm.populate(state._keys()[0], Context(space))
     check_genomes(algorithm, "populate", genomes, sizes.first, space)
-    if given is not None:
+    start = space.encode(given) if given is not None else take(space._first_genome(), None)
+    if start is not None:
         genomes = jax.tree.map(
             lambda rows, first: jnp.concatenate([first.astype(rows.dtype), rows[len(first) :]]),
             genomes,
-            space.encode(given),
+            start,
         )
     genomes = _inside(algorithm, genomes, space)
     return space.decode(genomes), state._replace(_pending=Proposal(genomes))

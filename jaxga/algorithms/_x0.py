@@ -41,14 +41,15 @@ def read_x0(x0: Any, space: AbstractSpace) -> PyTree:
                 f"x0{path} has shape {leaf.shape}, but a candidate has shape {shape}. Pass one "
                 "candidate, or several along a leading axis of every array."
             )
-        if not is_traced(leaf) and np.isnan(leaf).any():
-            raise ValueError(f"x0{path} holds NaN. Pass points of the space.")
+        if not is_traced(leaf) and not np.isfinite(leaf).all():
+            held = "NaN" if np.isnan(leaf).any() else "an infinity"
+            raise ValueError(f"x0{path} holds {held}. Pass points of the space.")
     leaves = [leaf[None] if one else leaf for leaf in leaves]
     batch = jax.tree.unflatten(structure, leaves)
     if not is_traced((batch, space)) and not space.contains(batch):
         inside = space.decode(space.encode(batch))
         moved = [
-            np.abs(np.subtract(a, b, dtype=float)).max()
+            np.abs(np.asarray(a, float) - np.asarray(b, float)).max()
             for a, b in zip(leaves, jax.tree.leaves(inside), strict=True)
         ]
         index = int(np.argmax(moved))

@@ -66,6 +66,7 @@ def make_plan(
     objective, space = _read_problem(request, maximize)
     template, resume = space._template(), request.resume
     given = read_x0(request.x0, space)
+    space = space._started_at(given) if resume is None else space
     reading = Reading.of(objective, template, space)
     # A batched function is traced below, once the sizes of its batches are known.
     if not objective.batched:
@@ -166,6 +167,7 @@ def _resumed(space: AbstractSpace | None, resume: Any, maximize: bool) -> Abstra
         raise ValueError(f"resume is a state of {call}. Continue it with {call}.")
     if space is None or is_traced((space, resume.space)):
         return resume.space
+    space = space._started_like(resume.space)
     if _contents(space) != _contents(resume.space):
         raise ValueError(
             "resume comes from another space. Leave space out, or start a new run with "

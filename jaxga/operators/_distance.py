@@ -24,7 +24,7 @@ def _squares(first: Genomes, second: Genomes, space: AbstractSpace) -> Float[Arr
         return sum(parts[1:], parts[0])
     if space.kind in ("choice", "permutation"):
         return sums(first != second, axis=-1)[0].astype(float)
-    lower, upper = space.bounds
+    lower, upper = space.finite_bounds
     width = jnp.where(upper > lower, upper - lower, 1).astype(float)
     gaps = (first - second).astype(float)
     return sums((gaps * jax.lax.broadcast_to_rank(1 / width, gaps.ndim)) ** 2, axis=-1)[0]

@@ -82,9 +82,13 @@ def _relax(context: Context) -> Context:
     def widened(bounds: Genomes, by: float) -> Array:
         return _as_vectors(jax.tree.map(lambda b: b + by if b.dtype.kind == "i" else b, bounds))
 
-    lower, upper = context.space.bounds
+    def box(lower: Genomes, upper: Genomes) -> tuple[Array, Array]:
+        return widened(lower, -0.5), widened(upper, 0.5)
+
+    space = context.space
+    initial = None if space._is_closed else box(*space.finite_bounds)
     members = context.population
     return context.replace(
-        space=Real(widened(lower, -0.5), widened(upper, 0.5)),
+        space=Real(*box(*space.bounds), initial=initial),
         population=None if members is None else _as_real(members),
     )

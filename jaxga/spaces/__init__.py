@@ -1,5 +1,6 @@
 """What a candidate is, and how it is written as a genome."""
 
+from jaxga.spaces._around import Around
 from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._coded import Coded
 from jaxga.spaces._discrete import Binary, Choice, Integer, Permutation
@@ -8,6 +9,7 @@ from jaxga.spaces._real import Real
 
 __all__ = [
     "AbstractSpace",
+    "Around",
     "Binary",
     "Choice",
     "Coded",

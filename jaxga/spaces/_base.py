@@ -1,7 +1,7 @@
 """What every space offers."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -43,6 +43,14 @@ class AbstractSpace(Configured):
     def bounds(self) -> tuple[Genomes, Genomes]:
         """The least and the greatest value of each gene, both included, in the genomes' dtype."""
 
+    @property
+    def finite_bounds(self) -> tuple[Genomes, Genomes]:
+        """`bounds`, but for a gene that lacks one, the range of the first population.
+
+        Their difference is the unit of a gene's steps. Genomes may lie outside them.
+        """
+        return self.bounds
+
     @abc.abstractmethod
     def sample(self, key: PRNGKeyArray, count: int) -> Genomes:
         """`count` independent genomes for a first population."""
@@ -71,6 +79,28 @@ class AbstractSpace(Configured):
     def relaxed(self) -> "AbstractSpace | None":
         """The `Real` space in which a refiner moves these candidates; None if they are discrete."""
         return None
+
+    @property
+    def _is_closed(self) -> bool:
+        """Whether it is known, even under a trace, that `finite_bounds` are the `bounds`."""
+        return True
+
+    def _started_at(self, given: PyTree) -> Self:
+        """The space of a run from the batch `given`, or None; raises if it has nowhere to start."""
+        return self
+
+    def _started_like(self, other: Any) -> Self:
+        """The same for a run that continues one in the space `other`."""
+        return self
+
+    def _first_genome(self) -> Genomes | None:
+        """What stands in for a missing `x0`."""
+        return None
+
+    def _width_near(self, point: Array) -> Array:
+        """The first population's range or, for a search that starts near `x0`, a range to suit."""
+        lower, upper = getattr(self, "initial_bounds", self.finite_bounds)
+        return upper - lower
 
     def _genome_shape(self) -> Any:
         return jax.eval_shape(lambda: self.bounds[0])

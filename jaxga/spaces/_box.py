@@ -55,7 +55,7 @@ class Layout:
             leaf = module.asarray(leaf)
             check_shape("x", leaf.shape, shape)
             rows.append(leaf.reshape(*leaf.shape[: leaf.ndim - len(shape)], math.prod(shape)))
-        return module.concatenate(rows, axis=-1)
+        return module.concatenate(_widened(rows), axis=-1)
 
     def unflatten(self, rows: Any) -> PyTree:
         """The inverse of `flatten`."""
@@ -67,9 +67,9 @@ class Layout:
             start = stop
         return in_order(jax.tree.unflatten(self.structure, leaves), self.order)
 
-    def spread(self, name: str, value: Any) -> Any:
-        """One number, or one for each leaf or variable, as a row."""
-        row = self._row(name, value)
+    def spread(self, name: str, value: Any, missing: float | None = None) -> Any:
+        """One number, or one for each leaf or variable, as a row; `missing` stands for None."""
+        row = self._row(name, value, missing)
         if not is_real(row.dtype):
             raise TypeError(f"space: {name} is {value!r}. Pass finite numbers.")
         return row
@@ -83,22 +83,50 @@ class Layout:
             )
         return row.astype(bool)
 
-    def _row(self, name: str, value: Any) -> Any:
+    def _row(self, name: str, value: Any, missing: float | None = None) -> Any:
         module = array_module(value)
         try:
             if _structure(value) == _structure(0):
                 leaves = [value] * len(self.shapes)
             else:
                 leaves = self.structure.flatten_up_to(value)
+            leaves = [leaf if missing is None else filled(leaf, missing) for leaf in leaves]
             pairs = zip(leaves, self.shapes, strict=True)
-            return module.concatenate(
-                [module.broadcast_to(module.asarray(leaf), shape).ravel() for leaf, shape in pairs]
-            )
+            rows = [module.broadcast_to(module.asarray(a), shape).ravel() for a, shape in pairs]
+            return module.concatenate(_widened(rows))
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"space: {name} does not match the variables, whose shapes are "
                 f"{list(self.shapes)} ({error}). Pass one value, or one per variable."
             ) from None
+
+
+def _widened(rows: list[Any]) -> list[Any]:
+    """Floats of fewer than 32 bits as float32, since NumPy cannot join or print some of them."""
+    short = (jnp.issubdtype(row.dtype, jnp.floating) and row.dtype.itemsize < 4 for row in rows)
+    return [
+        row.astype(np.float32) if widen else row for row, widen in zip(rows, short, strict=True)
+    ]
+
+
+def filled(bound: Any, missing: float) -> Any:
+    """A bound with `missing` for None, be that the whole or an entry of a list of numbers."""
+    if bound is None:
+        return missing
+    if type(bound) in (list, tuple):
+        items = type(bound)(filled(item, missing) for item in bound)
+        return items if _is_array_literal(items) else bound
+    return bound
+
+
+def _opened(bound: Any, other: Any, missing: float) -> Any:
+    """Likewise for entries of dicts, where `other` shows that there is a variable."""
+    if type(bound) is dict and type(other) is dict and bound.keys() == other.keys():
+        return {
+            name: part if other[name] is None else _opened(part, other[name], missing)
+            for name, part in bound.items()
+        }
+    return filled(bound, missing)
 
 
 def is_real(dtype: Any) -> bool:
@@ -146,7 +174,7 @@ def _layout(*templates: Any) -> Layout:
 
 
 def read_box(
-    lower: Any, upper: Any, shape: Any = None, like: Any = None
+    lower: Any, upper: Any, shape: Any = None, like: Any = None, *, finite: bool = True
 ) -> tuple[Any, Any, Layout]:
     """Check bounds, and return them as two rows with the layout of a candidate."""
     if shape is not None and like is not None:
@@ -156,6 +184,8 @@ def read_box(
         for length in lengths:
             check_count("space: a length in shape", length, 1)
         like = np.broadcast_to(0, lengths)
+    if not finite:
+        lower, upper = _opened(lower, upper, -np.inf), _opened(upper, lower, np.inf)
     for name, bound in (("lower", lower), ("upper", upper)):
         # JAX would take None for an empty pytree, and the variable would vanish.
         items = bound if isinstance(bound, tuple | list) else [bound]
@@ -164,21 +194,20 @@ def read_box(
     layout = _layout(lower, upper) if like is None else _layout(like)
     if layout.size == 0:
         raise ValueError(f"space: the bounds are empty, so there is no variable. {PAIRS_HINT}")
-    lower, upper = layout.spread("lower", lower), layout.spread("upper", upper)
-    check_bounds(lower, upper)
+    lower, upper = layout.spread("lower", lower, -np.inf), layout.spread("upper", upper, np.inf)
+    check_bounds(lower, upper, finite=finite)
     return lower, upper, layout
 
 
-def check_bounds(lower: Any, upper: Any, name: str = "space") -> None:
-    """Raise if rows of bounds, where they can be read, are not finite or are reversed."""
+def check_bounds(lower: Any, upper: Any, name: str = "space", *, finite: bool = True) -> None:
+    """Raise if rows of bounds, where they can be read, are reversed, NaN or not `finite`."""
     if is_traced((lower, upper)):
         return
-    for side, row in (("lower", lower), ("upper", upper)):
-        for index in np.flatnonzero(~np.isfinite(row))[:1]:
-            cause = "NaN or None" if np.isnan(row[index]) else f"infinite ({row[index]})"
-            raise ValueError(
-                f"{name}: {side} bound is {cause} for variable {index}. {_FINITE_HINT}"
-            )
+    for side, row, open_end in (("lower", lower, -np.inf), ("upper", upper, np.inf)):
+        for index in np.flatnonzero(~np.isfinite(row) & (finite | (row != open_end)))[:1]:
+            cause = "NaN" if np.isnan(row[index]) else f"infinite ({row[index]})"
+            fix = _FINITE_HINT if finite else f"Pass a number, or None or {open_end} for no bound."
+            raise ValueError(f"{name}: {side} bound is {cause} for variable {index}. {fix}")
     for index in np.flatnonzero(lower > upper)[:1]:
         raise ValueError(
             f"{name}: lower bound {lower[index]:g} is above upper bound {upper[index]:g} "
@@ -192,7 +221,8 @@ def round_inward(lower: Any, upper: Any, dtype: Any) -> tuple[Any, Any]:
         return jnp.asarray(lower, dtype), jnp.asarray(upper, dtype)
     limits = jnp.finfo(dtype)
     lower, upper = np.asarray(lower, np.float64), np.asarray(upper, np.float64)
-    reach = np.maximum(upper / 2 - lower / 2, np.maximum(-lower, upper) / 2)
+    low, high = (np.where(np.isinf(row), 0, row) for row in (lower, upper))
+    reach = np.maximum(high / 2 - low / 2, np.maximum(np.abs(low), np.abs(high)) / 2)
     for index in np.flatnonzero(reach > float(limits.max) / 2)[:1]:
         raise ValueError(
             f"space: bounds ({lower[index]:g}, {upper[index]:g}) for variable {index} are too "

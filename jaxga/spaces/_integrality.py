@@ -1,6 +1,6 @@
 """A vector in which some entries are whole numbers, as SciPy's `integrality` marks them."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import Genomes
-from jaxga._xla.tracing import is_traced
+from jaxga._xla.tracing import changed, is_traced
 from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._box import Layout, array_module
 from jaxga.spaces._discrete import INTEGER_LIMIT, Integer
@@ -41,6 +41,13 @@ class PartlyInteger(AbstractSpace):
     def bounds(self) -> tuple[Genomes, Genomes]:
         return self.mixed.bounds
 
+    @property
+    def finite_bounds(self) -> tuple[Genomes, Genomes]:
+        return self.mixed.finite_bounds
+
+    def repair(self, genomes: Genomes) -> Genomes:
+        return self.mixed.repair(genomes)
+
     def sample(self, key: PRNGKeyArray, count: int) -> Genomes:
         return self.mixed.sample(key, count)
 
@@ -52,6 +59,18 @@ class PartlyInteger(AbstractSpace):
 
     def contains(self, x: PyTree) -> bool:
         return self.mixed.contains(self.split(x))
+
+    @property
+    def _is_closed(self) -> bool:
+        return self.mixed._is_closed
+
+    def _started_at(self, given: PyTree) -> Self:
+        return changed(
+            self, mixed=self.mixed._started_at(None if given is None else self.split(given))
+        )
+
+    def _started_like(self, other: Any) -> Self:
+        return changed(self, mixed=self.mixed._started_like(other))
 
     def split(self, x: PyTree) -> dict[str, Float[Array, "..."]]:
         """Candidates of this space as those of `mixed`."""

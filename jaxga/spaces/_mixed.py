@@ -1,7 +1,8 @@
 """A dict of spaces, and reading whatever the user passes as a space."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -10,9 +11,9 @@ from jaxtyping import PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import Genomes
 from jaxga._xla import random
-from jaxga._xla.tracing import is_ours
+from jaxga._xla.tracing import changed, is_ours
 from jaxga.spaces._base import AbstractSpace
-from jaxga.spaces._box import PAIRS_HINT, array_module
+from jaxga.spaces._box import PAIRS_HINT, array_module, filled
 from jaxga.spaces._real import Real
 
 
@@ -42,8 +43,11 @@ class Mixed(AbstractSpace):
 
     @property
     def bounds(self) -> tuple[Genomes, Genomes]:
-        both = {name: part.bounds for name, part in self.parts.items()}
-        return {name: both[name][0] for name in both}, {name: both[name][1] for name in both}
+        return _sides({name: part.bounds for name, part in self.parts.items()})
+
+    @property
+    def finite_bounds(self) -> tuple[Genomes, Genomes]:
+        return _sides({name: part.finite_bounds for name, part in self.parts.items()})
 
     def sample(self, key: PRNGKeyArray, count: int) -> Genomes:
         keys = random.split(key, len(self.parts))
@@ -62,24 +66,51 @@ class Mixed(AbstractSpace):
     def contains(self, x: PyTree) -> bool:
         return all(part.contains(x[name]) for name, part in self.parts.items())
 
+    @property
+    def _is_closed(self) -> bool:
+        return all(part._is_closed for part in self.parts.values())
+
+    def _started_at(self, given: PyTree) -> Self:
+        parts = {}
+        for name, part in self.parts.items():
+            with _naming(name):
+                parts[name] = part._started_at(None if given is None else given[name])
+        return changed(self, parts=parts)
+
+    def _started_like(self, other: Any) -> Self:
+        theirs = getattr(other, "parts", {})
+        return changed(
+            self, parts={n: p._started_like(theirs.get(n)) for n, p in self.parts.items()}
+        )
+
     def _extremes(self) -> PyTree:
         return {
             n: part._extremes() if is_ours(type(part)) else None for n, part in self.parts.items()
         }
 
 
-def _as_part(name: str, part: Any) -> AbstractSpace:
+def _sides(both: dict[str, tuple[Genomes, Genomes]]) -> tuple[Genomes, Genomes]:
+    return {name: both[name][0] for name in both}, {name: both[name][1] for name in both}
+
+
+@contextlib.contextmanager
+def _naming(name: str) -> Iterator[None]:
     try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error} (In the part {name!r}.)") from None
+
+
+def _as_part(name: str, part: Any) -> AbstractSpace:
+    with _naming(name):
         if isinstance(part, tuple | list) and any(isinstance(item, str) for item in part):
             raise TypeError(
                 f"space is {part!r}. To choose a word, use Choice(range(n)) as an index."
             )
         is_pair = isinstance(part, tuple | list) and len(part) == 2
-        if is_pair and all(np.isscalar(side) or getattr(side, "ndim", 1) == 0 for side in part):
+        if is_pair and all(s is None or np.isscalar(s) or getattr(s, "ndim", 1) == 0 for s in part):
             return Real(*part)
         return as_space(part)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{error} (In the part {name!r}.)") from None
 
 
 def as_space(space: Any) -> AbstractSpace:
@@ -98,8 +129,15 @@ def as_space(space: Any) -> AbstractSpace:
             raise
     raise TypeError(
         f"space is a {type(space).__name__} of {len(arrays)} arrays that are not bounds. To search "
-        "a network's weights, pass jaxga.spaces.Real(low, high, like=weights)."
+        "a network's weights, pass jaxga.spaces.Around(weights), or Real(low, high, like=weights)."
     )
+
+
+def _with_infinities(pair: Any) -> Any:
+    pair = pair.tolist() if isinstance(pair, np.ndarray) else pair
+    if isinstance(pair, tuple | list) and len(pair) == 2:
+        return filled(pair[0], -np.inf), filled(pair[1], np.inf)
+    return pair
 
 
 def _as_box(space: Any) -> Real:
@@ -114,6 +152,8 @@ def _as_box(space: Any) -> Real:
     if isinstance(pairs, list) and any(isinstance(item, AbstractSpace) for item in pairs):
         raise TypeError(f"space is {pairs!r}. To combine spaces, pass a dict of them.")
     try:
+        if isinstance(pairs, list) or getattr(pairs, "dtype", None) == np.dtype(object):
+            pairs = list(map(_with_infinities, pairs))
         table = array_module(pairs).asarray(pairs, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"space: {pairs!r} is not a table of numbers. {PAIRS_HINT}") from None

@@ -1,7 +1,9 @@
 """Real variables in a box."""
 
-from typing import Any, ClassVar
+import math
+from typing import Any, ClassVar, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,9 +11,15 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jaxga._xla import random
-from jaxga._xla.tracing import is_traced
+from jaxga._xla.order import in_order
+from jaxga._xla.tracing import changed, is_traced
 from jaxga.spaces._base import AbstractBox
 from jaxga.spaces._box import array_module, between, check_bounds, read_box, round_inward
+from jaxga.spaces._leaves import Dtypes, narrowed, read_dtypes
+
+# Near `x0` means within each variable's own size, or 1. Beyond this many variables that shrinks, so
+# that all the steps together stay as long, down to a deviation of a tenth.
+_FEW_GENES, _LEAST_RADIUS = 10, 0.1 * math.sqrt(3)
 
 
 class Real(AbstractBox):
@@ -19,12 +27,13 @@ class Real(AbstractBox):
 
     Args:
         lower: Lower bounds: a number, an array or a pytree of arrays. `x` has their shape.
-        upper: Upper bounds, likewise. A single number serves for every variable.
+        upper: Upper bounds, likewise. A single number serves for every variable. A bound may be
+            infinite or None if `initial`, or the run's `x0`, says where to start.
         shape: The shape of `x`, when the bounds do not give it.
-        like: An array or pytree, such as a network's weights, whose shape `x` takes.
+        like: An array or pytree, such as a network's weights, whose shapes and dtypes `x` takes.
         log: Search the logarithm of these variables: one flag, or one per variable.
         initial: Narrower `(lower, upper)` bounds for the first population.
-        dtype: The precision of `x`; by default JAX's default float.
+        dtype: The precision of `x`; by default that of `like`, or JAX's default float.
 
     Example:
         >>> Real(-5.12, 5.12, shape=20).genes
@@ -34,6 +43,9 @@ class Real(AbstractBox):
     kind: ClassVar[str] = "real"
     _log: Bool[Array, " genes"] | None
     _initial: tuple[Float[Array, " genes"], Float[Array, " genes"]] | None
+    # The least and the greatest value of each variable in `x0`.
+    _origin: tuple[Float[Array, " genes"], Float[Array, " genes"]] | None
+    _dtypes: Dtypes | None = eqx.field(static=True)
 
     def __init__(
         self,
@@ -46,11 +58,13 @@ class Real(AbstractBox):
         initial: tuple[PyTree, PyTree] | None = None,
         dtype: DTypeLike = float,
     ) -> None:
-        precision = jax.dtypes.canonicalize_dtype(dtype)
-        if precision not in (jnp.float32, jnp.float64):
-            raise ValueError(f"space: dtype is {precision}. Pass float32 or float64.")
-        lower, upper, self._layout = read_box(lower, upper, shape, like)
-        self._lower, self._upper = round_inward(lower, upper, precision)
+        lower, upper, self._layout = read_box(lower, upper, shape, like, finite=False)
+        precision, self._dtypes = read_dtypes(self._layout, like, dtype)
+        rows = round_inward(lower, upper, precision)
+        self._lower, self._upper = (
+            narrowed(*rows, self._layout, self._dtypes) if self._dtypes else rows
+        )
+        self._origin = None
         self._log = None if log is False else self._layout.flags("log", log)
         if self._log is not None and not is_traced((lower, self._log)):
             for index in np.flatnonzero(self._log & (lower <= 0))[:1]:
@@ -82,8 +96,22 @@ class Real(AbstractBox):
     @property
     def initial_bounds(self) -> tuple[Float[Array, " genes"], Float[Array, " genes"]]:
         """The bounds of the first population's genes."""
-        lower, upper = self._initial or (self._lower, self._upper)
-        return self._to_genes(lower), self._to_genes(upper)
+        if self._initial is not None:
+            return self._to_genes(self._initial[0]), self._to_genes(self._initial[1])
+        self._check_start()
+        return self.bounds if self._origin is None else self._where_open(self._surroundings())
+
+    @property
+    def finite_bounds(self) -> tuple[Float[Array, " genes"], Float[Array, " genes"]]:
+        self._check_start()
+        return self.bounds if self._is_closed else self._where_open(self.initial_bounds)
+
+    def repair(self, genomes: Float[Array, "*batch genes"]) -> Float[Array, "*batch genes"]:
+        if not self._is_closed:
+            # With no bound to go to, a gene that is not finite goes to the end of the finite range.
+            low, high = (jnp.broadcast_to(row, genomes.shape) for row in self.finite_bounds)
+            genomes = jnp.where(jnp.isfinite(genomes), genomes, jnp.where(genomes > 0, high, low))
+        return super().repair(genomes)
 
     def sample(self, key: PRNGKeyArray, count: int) -> Float[Array, "count genes"]:
         lower, upper = self.initial_bounds
@@ -100,7 +128,11 @@ class Real(AbstractBox):
             powers = jnp.exp(jnp.where(log, genomes, 0))
             powers = jnp.where(powers < lower, lower, jnp.where(powers > upper, upper, powers))
             genomes = jnp.where(log, powers, genomes)
-        return self._layout.unflatten(genomes)
+        x = self._layout.unflatten(genomes)
+        if self._dtypes is None:
+            return x
+        leaves = map(jnp.astype, jax.tree.leaves(x), self._dtypes)
+        return in_order(self._layout.structure.unflatten(leaves), self._layout.order)
 
     def encode(self, x: PyTree) -> Float[Array, "*batch genes"]:
         return self.repair(self._to_genes(self._layout.flatten(x)))
@@ -112,6 +144,53 @@ class Real(AbstractBox):
 
     def relaxed(self) -> "Real":
         return self
+
+    @property
+    def _is_closed(self) -> bool:
+        return self._initial is None and self._origin is None
+
+    def _started_at(self, given: PyTree) -> Self:
+        if given is None:
+            self._check_start()
+            return self
+        rows = self._layout.flatten(given).astype(self._lower.dtype)
+        return changed(self, _origin=(rows.min(axis=0), rows.max(axis=0)))
+
+    def _started_like(self, other: Any) -> Self:
+        return changed(self, _origin=getattr(other, "_origin", None))
+
+    def _width_near(self, point: Float[Array, " genes"]) -> Float[Array, " genes"]:
+        lower, upper = self.initial_bounds
+        if self._origin is None or self._initial is not None:
+            return upper - lower
+        low, high = self._surroundings()
+        return jnp.where(jnp.all((low <= point) & (point <= high)), high - low, upper - lower)
+
+    def _check_start(self) -> None:
+        if self._is_closed and not is_traced((self._lower, self._upper)):
+            for index in np.flatnonzero(np.isinf(self._lower) | np.isinf(self._upper))[:1]:
+                raise ValueError(
+                    f"space: variable {index} has the bounds ({self._lower[index]:g}, "
+                    f"{self._upper[index]:g}), and nothing says where to start. Pass x0=, or "
+                    "Real(..., initial=(low, high)), or use spaces.Around(x0)."
+                )
+
+    def _surroundings(self) -> tuple[Float[Array, " genes"], Float[Array, " genes"]]:
+        """The part of the box that is near `x0`."""
+        assert self._origin is not None
+        (lower, upper), (least, most) = self.bounds, map(self._to_genes, self._origin)
+        radius = self._radius(jnp.maximum(-least, most))
+        return jnp.clip(least - radius, lower, upper), jnp.clip(most + radius, lower, upper)
+
+    def _radius(self, size: Float[Array, " genes"]) -> Float[Array, " genes"]:
+        share = min(max(math.sqrt(_FEW_GENES / self.genes), _LEAST_RADIUS), 1)
+        return share * jnp.maximum(size, 1)
+
+    def _where_open(self, instead: tuple[Array, Array]) -> tuple[Array, Array]:
+        """The bounds, with others for each gene that lacks one."""
+        lower, upper = self.bounds
+        is_open = (lower == -jnp.inf) | (upper == jnp.inf)
+        return jnp.where(is_open, instead[0], lower), jnp.where(is_open, instead[1], upper)
 
     def _to_genes(self, rows: Any) -> Float[Array, "*batch genes"]:
         rows = jnp.asarray(rows, self._lower.dtype)

@@ -79,7 +79,7 @@ class Converged(AbstractRule):
             # Measured from one member, so that equal genes give exactly 0.
             return jnp.all(jnp.std((genomes - genomes[:1]) / width[None], axis=0) <= self.tolerance)
 
-        parts = jax.tree.map(collapsed, state._flat_members().genomes, *state.space.bounds)
+        parts = jax.tree.map(collapsed, state._flat_members().genomes, *state.space.finite_bounds)
         return jnp.stack(jax.tree.leaves(parts)).all()
 
 

@@ -192,6 +192,42 @@ def test_contract(name, kind, dtype):
     assert len(traces) == 1
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name, kind, dtype in cases()
+        if (kind, dtype) == ("real", "float32")
+        and getattr(ops, name).slot not in ("fitness", "migration")
+        and name != "PerPart"
+    ],
+)
+def test_with_no_bounds_it_acts_as_in_a_vast_box_or_as_in_the_initial_one(name):
+    """One or the other, as it takes bounds for limits or for units. No gene may freeze."""
+    operator, generator = EXAMPLES.get(name, getattr(ops, name))(), np.random.default_rng(0)
+    lower, upper = np.resize([-np.inf, -np.inf, -1], GENES), np.resize([np.inf, 1, np.inf], GENES)
+    space = spaces.Real(lower, upper, initial=(-1, 1))
+    boxes = [spaces.Real(-1, 1, shape=GENES, initial=(-1, 1))]
+    boxes.append(spaces.Real(lower.clip(-1e9), upper.clip(max=1e9), initial=(-1, 1)))
+    vector = takes_several_objectives(operator, boxes[0])
+    old, new = (make_population(boxes[0], generator, range(MEMBERS), vector) for _ in range(2))
+    # Far from the initial bounds, which then stop no step.
+    old, new = (
+        dataclasses.replace(each, genomes=jnp.array(generator.normal(size=(MEMBERS, GENES)) / 50))
+        for each in (old, new)
+    )
+    run = jax.jit(call)
+    found, *expected = (
+        run(operator, jax.random.key(0), each, old, new)[0] for each in (space, *boxes)
+    )
+    found, small, vast = (getattr(each, "genomes", each) for each in (found, *expected))
+    assert np.isfinite(found).all()
+    assert (
+        np.isclose(found.clip(-1, 1), small.clip(-1, 1), atol=1e-3)
+        | np.isclose(found, vast, atol=1e-5)
+    ).all()
+
+
 @pytest.mark.parametrize("name", sorted({name for name, _, _ in cases()}))
 def test_a_space_that_cannot_be_served_is_refused(name):
     operator = EXAMPLES.get(name, getattr(ops, name))()

@@ -75,7 +75,7 @@ class BreederCrossover(AbstractPairCrossover):
     bits: int = whole(20)
 
     def _cross(self, key: PRNGKeyArray, parents: Pairs, context: Context) -> Pairs:
-        lower, upper = context.space.bounds
+        lower, upper = context.space.finite_bounds
         gap = parents[1] - parents[0]
         # Scaled first, so that its squares neither overflow nor vanish.
         longest = jnp.abs(gap).max(axis=1, keepdims=True)

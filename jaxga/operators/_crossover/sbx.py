@@ -14,6 +14,9 @@ from jaxga.operators._base import AbstractCrossover
 from jaxga.operators._context import Context
 from jaxga.operators._numerics import power
 
+# As a multiple of the parents' distance, room that no spread reaches.
+_AMPLE_ROOM = 1e9
+
 
 class SBX(AbstractCrossover):
     """Bounded simulated binary crossover (Deb and Agrawal, 1995).
@@ -57,6 +60,9 @@ class SBX(AbstractCrossover):
             jnp.where(first < second, second, first),
         )
         room = jnp.where(low - lower < upper - high, low - lower, upper - high)
+        if not context.space._is_closed:
+            # A closeness of 0 marks equal genes, which do not cross.
+            room = jnp.where(room == jnp.inf, _AMPLE_ROOM * (high - low), room)
         closeness = (high - low) / (high - low + 2 * room)  # 1 / B
 
         def stretches(rows: tuple[int, ...]) -> Array:

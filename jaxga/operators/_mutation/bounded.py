@@ -31,11 +31,11 @@ class _AbstractBounded(AbstractMutation):
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
-        lower, upper = context.space.bounds
+        (lower, upper), (least, most) = context.space.bounds, context.space.finite_bounds
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
-            low, high = lower[columns], upper[columns]
-            return jnp.clip(self._move(unit, values, low, high, context), low, high)
+            moved = self._move(unit, values, least[columns], most[columns], context)
+            return jnp.clip(moved, lower[columns], upper[columns])
 
         if self.gene_rate is not None:
             return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)

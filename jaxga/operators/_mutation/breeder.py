@@ -12,7 +12,7 @@ from jaxga._xla import random
 from jaxga._xla.settings import Rate, nonnegative, probability, whole
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
-from jaxga.operators._mutation.sparse import mutate_genes
+from jaxga.operators._mutation.sparse import mutate_genes, widths
 
 # A stream that `mutate_genes` leaves free.
 _STEP_STREAM = 3
@@ -44,13 +44,13 @@ class BreederMutation(AbstractMutation):
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
-        lower, upper = context.space.bounds
+        (lower, upper), width = context.space.bounds, widths(context.space)
         size = breeder_steps(key, len(genomes), self.bits, genomes.dtype)
         size *= context.rate(self.shrink, genomes.dtype) / 2
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
-            step = size[rows] * (high - low)
+            step = size[rows] * width[columns]
             return jnp.clip(jnp.where(unit < 0.5, values - step, values + step), low, high)
 
         return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)

@@ -10,7 +10,7 @@ from jaxga._xla import random
 from jaxga._xla.settings import Rate, nonnegative, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
-from jaxga.operators._mutation.sparse import mutate_genes
+from jaxga.operators._mutation.sparse import mutate_genes, widths
 
 
 class GaussianMutation(AbstractMutation):
@@ -33,12 +33,12 @@ class GaussianMutation(AbstractMutation):
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
-        lower, upper = context.space.bounds
+        (lower, upper), width = context.space.bounds, widths(context.space)
         scale = context.rate(self.scale, genomes.dtype)
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
             noise = scale * random.to_normal(unit)
-            return jnp.clip(values + noise * (high - low), low, high)
+            return jnp.clip(values + noise * width[columns], low, high)
 
         return mutate_genes(key, genomes, change, context, self.gene_rate, self.rate)

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxga._xla.settings import Rate, flag, nonnegative, probability
 from jaxga.operators._base import AbstractMutation
 from jaxga.operators._context import Context
-from jaxga.operators._mutation.sparse import mutate_genes
+from jaxga.operators._mutation.sparse import mutate_genes, widths
 from jaxga.operators._numerics import expm1, log1p
 
 
@@ -40,12 +40,12 @@ class PolynomialMutation(AbstractMutation):
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
-        lower, upper = context.space.bounds
+        (lower, upper), ranges = context.space.bounds, widths(context.space)
         exponent = context.rate(self.eta, genomes.dtype) + 1
 
         def change(unit: Array, values: Array, rows: Array, columns: Array) -> Array:
             low, high = lower[columns], upper[columns]
-            width = high - low
+            width = ranges[columns]
             below = values - low < high - values if self.symmetric else unit <= 0.5
             room = jnp.where(below, values - low, high - values) / jnp.where(width > 0, width, 1)
             # The formula, rearranged to keep its precision for short steps and near a bound.

@@ -14,6 +14,7 @@ from jaxga._xla.settings import Rate
 from jaxga._xla.tracing import any_in_batch
 from jaxga.operators._context import Context
 from jaxga.operators._numerics import cumsum, log1p
+from jaxga.spaces import AbstractSpace
 
 Change = Callable[[Float[Array, "..."], Shaped[Array, "..."], Int[Array, "..."], Array], Array]
 """From a uniform number, the old value, the row and the column to the new value, elementwise."""
@@ -23,6 +24,12 @@ _DENSE_RATE = 0.125
 _INDEX_LIMIT = 2**31 - 1
 # The streams from here on serve the rounds of `_jump`.
 _ROUNDS = 2**29
+
+
+def widths(space: AbstractSpace) -> Float[Array, " genes"]:
+    """The range of each gene, which is the unit of its steps."""
+    lower, upper = space.finite_bounds
+    return upper - lower
 
 
 def mutate_genes(
