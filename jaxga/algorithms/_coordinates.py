@@ -77,7 +77,7 @@ class CoordinateSearch(AbstractAlgorithm):
         jump = _SHORTEST_JUMP * jnp.exp(math.log(_LONGEST_JUMP / _SHORTEST_JUMP) * (length - 1))
         step = jnp.sign(signed) * jnp.where(length < 1, length * reach[gene], jump)
         changed = (row > 0)[:, None] & (gene[:, None] == lax.iota(jnp.int32, base.size)[None])
-        lower, upper = context.space.bounds
+        lower, upper = context.space.finite_bounds
         moves = jnp.where(changed, step[:, None] * (upper - lower)[None], 0)
         return Proposal(context.space.repair(base[None] + moves))
 
@@ -100,7 +100,7 @@ class CoordinateSearch(AbstractAlgorithm):
         table = Population(None, children.cost[rows], children.violation[rows])
         joint = children.genomes[rows[ordering.best_index(table), genes], genes]
 
-        lower, upper = context.space.bounds
+        lower, upper = context.space.finite_bounds
         gain = jnp.abs(joint - base) / jnp.where(upper > lower, upper - lower, 1)
         tries = (self.population - 1 - rows[1]) // base.size + 1
         shrunk = reach * _SHRINK ** jnp.where(tried[1], tries, 0).astype(reach.dtype)

@@ -158,7 +158,7 @@ class Restarts(AbstractWrapper):
             width = upper.astype(float) - lower.astype(float)
             return jnp.all(distance <= jnp.asarray(self.tolerance, float) * width[None])
 
-        parts = jax.tree.leaves(jax.tree.map(narrow, members.genomes, *context.space.bounds))
+        parts = jax.tree.leaves(jax.tree.map(narrow, members.genomes, *context.space.finite_bounds))
         tier, within = ordering.sort_keys(members)
         record_tier, record_within = ordering.sort_keys(record)
         low, high = within.min(), within.max()

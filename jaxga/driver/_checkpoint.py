@@ -214,7 +214,7 @@ def _parts(state: State, history: History) -> dict[str, PyTree]:
 @compiled
 def _landmarks(space: AbstractSpace, best: PyTree) -> dict[str, PyTree]:
     """What some genomes decode to: this tells spaces apart, however they are implemented."""
-    lower, upper = space.bounds
+    lower, upper = space.finite_bounds
     genomes = {"lower": lower, "upper": upper, "best": best}
     return {name: space.decode(genome) for name, genome in genomes.items()}
 

@@ -148,7 +148,7 @@ def _first(otherwise: Array | Status, *cases: tuple[Array, Status]) -> Int[Array
 
 def _has_valid_bounds(space: AbstractSpace) -> Array:
     """Traced bounds escape the checks made when a space is built."""
-    lower, upper = map(jax.tree.leaves, space.bounds)
+    lower, upper = map(jax.tree.leaves, space.finite_bounds)
     pairs = zip(lower, upper, strict=True)
     return jnp.stack(
         [jnp.all(jnp.isfinite(high - low) & (low <= high)) for low, high in pairs]

@@ -93,7 +93,9 @@ def _survey(
     objective: Objective, box: Real, best: PyTree, chosen: np.ndarray, resolution: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A grid over the chosen variables, the values on it, and where it is infeasible."""
-    lower, upper = np.asarray(box.bounds)[:, chosen]
+    # With no bounds, the best point may lie outside the first population's range.
+    ranges = np.stack([*box.finite_bounds, box.encode(best)])[:, chosen]
+    lower, upper = ranges.min(axis=0), ranges.max(axis=0)
     across, up = np.linspace(lower, upper, resolution, dtype=lower.dtype).T
     line = jnp.tile(box.encode(best), (resolution, 1)).at[:, chosen[0]].set(across)
     reading = Reading.of(objective, box._template(), box)

@@ -109,7 +109,7 @@ class DifferentialCrossover(AbstractCrossover):
 
         kept = random.to_unit(tosses.T, own.dtype) < controls.gene_rate[:, None]
         kept |= jnp.arange(genes)[None] == random.to_index(picks[3], genes)[:, None]
-        lower, upper = (bound[None] for bound in context.space.bounds)
+        lower, upper = (bound[None] for bound in context.space.finite_bounds)
         move = jnp.where(kept, step, 0)
         if controls.rotated is not None:
             if self.exact:

@@ -13,6 +13,8 @@ from jaxga.spaces import AbstractSpace
 # Both as shares of a gene's range. A wider distribution would fold onto itself, and see no slope.
 _WIDEST = 1 / 3
 _MARGIN = 0.05
+# With no bound to fold at, only overflow is to be feared.
+_WIDEST_OPEN = 1e12
 
 
 class Rates(NamedTuple):
@@ -41,19 +43,23 @@ class Distribution(NamedTuple):
         cls, point: Array, scale: Array, pooled: Array, space: AbstractSpace, diagonal: bool
     ) -> Self:
         """A round distribution, whose deviation is `scale` of the first population's range."""
-        lower, upper = space.bounds
-        low, high = getattr(space, "initial_bounds", (lower, upper))
-        deviation = scale * jnp.where(high > low, (high - low) / (upper - lower), 1)
+        (lower, upper), first = space.finite_bounds, space._width_near(point)
+        deviation = scale * jnp.where(first > 0, first / (upper - lower), 1)
         factor = deviation if diagonal else deviation[None] * jnp.eye(point.size, dtype=point.dtype)
-        mean = _unfold(point, lower, upper)
+        mean = _unfold(point, *space.bounds, upper - lower)
         return cls(mean, factor, jnp.zeros_like(point), pooled.astype(point.dtype))
 
     def points(self, draws: Float[Array, "n genes"], space: AbstractSpace) -> Array:
         """The genomes for standard normal `draws`."""
-        lower, upper = (bound[None] for bound in space.bounds)
+        lower, upper = (bound[None] for bound in space.finite_bounds)
         diagonal = self.factor.ndim == 1
         steps = draws * self.factor[None] if diagonal else matmul(draws, self.factor.T)
-        return space.repair(_fold(self.mean[None] + (upper - lower) * steps, lower, upper))
+        points, bounds = self.mean[None] + (upper - lower) * steps, [b[None] for b in space.bounds]
+        folded = _fold(points, lower, upper)
+        if not space._is_closed:
+            reflected = _reflect(points, bounds[0], bounds[1], upper - lower)
+            folded = jnp.where(jnp.isfinite(bounds[1] - bounds[0]), folded, reflected)
+        return space.repair(folded)
 
     def adapted(
         self,
@@ -87,8 +93,9 @@ class Distribution(NamedTuple):
 
         expected = math.sqrt(2) * math.exp(math.lgamma((genes + 1) / 2) - math.lgamma(genes / 2))
         size = jnp.exp(jnp.minimum(rates.size * (jnp.sqrt(jnp.sum(path**2)) / expected - 1), 1))
-        factor *= jnp.minimum(size, _WIDEST / deviation)
-        lower, upper = space.bounds
+        widest = jnp.where(jnp.isfinite(space.bounds[1] - space.bounds[0]), _WIDEST, _WIDEST_OPEN)
+        factor *= jnp.minimum(size, widest.reshape(deviation.shape) / deviation)
+        lower, upper = space.finite_bounds
         return type(self)(mean + (upper - lower) * rates.mean * step, factor, path, pooled)
 
 
@@ -131,9 +138,18 @@ def _fold(points: Array, lower: Array, upper: Array) -> Array:
     return jnp.where((unit >= _MARGIN) & (unit <= 1 - _MARGIN), points, folded)
 
 
-def _unfold(point: Array, lower: Array, upper: Array) -> Array:
+def _reflect(points: Array, lower: Array, upper: Array, width: Array) -> Array:
+    """Likewise for genes that have one bound or none, and `width` as their range."""
+    margin, inward = _MARGIN * width, jnp.minimum(points - lower, upper - points)
+    depth = jnp.abs(inward + margin)
+    mirrored = jnp.where(depth < 2 * margin, depth**2 / (4 * margin), depth - margin)
+    folded = jnp.where(jnp.isfinite(lower), lower + mirrored, upper - mirrored)
+    return jnp.where(inward >= margin, points, folded)
+
+
+def _unfold(point: Array, lower: Array, upper: Array, width: Array) -> Array:
     """The nearest point that folds onto this point of the box."""
-    margin = _MARGIN * (upper - lower)
+    margin = _MARGIN * width
     inward = jnp.minimum(point - lower, upper - point)
     outward = (jnp.sqrt(margin) - jnp.sqrt(jnp.minimum(inward, margin))) ** 2
     return jnp.where(point - lower < upper - point, point - outward, point + outward)

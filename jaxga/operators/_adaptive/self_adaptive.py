@@ -49,6 +49,6 @@ class SelfAdaptiveMutation(AbstractMutation):
         self, key: PRNGKeyArray, genomes: Float[Array, "members genes"], context: Context
     ) -> Float[Array, "members genes"]:
         self.check(context.space)
-        lower, upper = context.space.bounds
+        lower, upper = context.space.finite_bounds
         noise = random.normal(key, genomes.shape, genomes.dtype)
         return genomes + self.inherit(key, len(genomes), context) * (upper - lower)[None] * noise
