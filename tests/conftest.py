@@ -20,6 +20,9 @@ import hypothesis  # noqa: E402
 import jax  # noqa: E402
 import pytest  # noqa: E402
 
+# This program sets up its devices as it is imported.
+collect_ignore = ["devices/on_four_devices.py"]
+
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 hypothesis.settings.register_profile(

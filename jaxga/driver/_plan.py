@@ -82,10 +82,10 @@ def make_plan(
     memory_limit = read_memory_limit(request.memory_limit)
     mesh = read_mesh("mesh", request.mesh)
     recipe = choose_recipe(request, space, reading, memory_limit, stored)
-    pads = mesh is not None and not reading.previewed(template).is_seen
-    reading = dataclasses.replace(reading, parallel=recipe.parallel, mesh=mesh, pads=pads)
     flags = objective._constrained, objective.with_key, several
     algorithm, sizes = assemble(request.algorithm, recipe, space, *flags)
+    pads = bool(mesh and not reading.previewed(template, -(-sizes.batch // mesh.size)).is_seen)
+    reading = dataclasses.replace(reading, parallel=recipe.parallel, mesh=mesh, pads=pads)
     by_default = request.algorithm is None and not objective.with_key and not several
     refiner = _read_polish(request.polish, by_default, space)
     if given is not None and resume is None:

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from reproduction.common import original, ours
+from benchmarks.reproduction.runs import original, ours
 from scipy import stats
 
 import jaxga

@@ -5,7 +5,7 @@ from jaxtyping import Array, Int
 
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
-from jaxga.operators._pareto.ranking import _dominated
+from jaxga.operators._pareto.ranking import dominated
 
 
 def least_dominated(children: Population, members: Population, count: int) -> Int[Array, " count"]:
@@ -16,6 +16,6 @@ def least_dominated(children: Population, members: Population, count: int) -> In
         return [ordering.sort_keys(each)[0], *each.objectives.T]
 
     # Counting the members that a child dominates too would favour the crowded parts of the front.
-    losses = _dominated(table(children), table(members)).sum(axis=1)
+    losses = dominated(table(children), table(members)).sum(axis=1)
     losses = jnp.where(jnp.isnan(children.cost), jnp.nan, losses)
     return ordering.best_indices(Population(None, losses, children.violation), count)

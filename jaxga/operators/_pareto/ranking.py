@@ -82,7 +82,7 @@ def _stored(values: Array) -> Array:
     return lax.bitcast_convert_type(once(words), values.dtype)
 
 
-def _dominated(table: Table, by: Table) -> Bool[Array, "n others"]:
+def dominated(table: Table, by: Table) -> Bool[Array, "n others"]:
     """Whether point i of `table` is dominated by point j of `by`."""
     tier, *values = (column[None] for column in by)
     other_tier, *others = (column[:, None] for column in table)
@@ -96,7 +96,7 @@ def _longest_chains(table: Table) -> Array:
     """The ranks with no loop, in cubic time: a point's is its longest chain of dominators."""
     n = len(table[0])
     # The steps from one point to another by the longest way found; negative where there is none.
-    steps = jnp.where(_dominated(table, table), 1, jnp.where(jnp.eye(n, dtype=bool), 0, -2 * n))
+    steps = jnp.where(dominated(table, table), 1, jnp.where(jnp.eye(n, dtype=bool), 0, -2 * n))
     steps = steps.astype(jnp.int32)
     for _ in range((n - 1).bit_length()):
         steps = jnp.max(steps[:, :, None] + steps[None], axis=1)
@@ -106,7 +106,7 @@ def _longest_chains(table: Table) -> Array:
 def _peel(table: Table, least: Int[Array, " n"], spared: int = 0) -> Int[Array, " n"]:
     """Take off one front after another, leaving each point until front `least` at the earliest."""
     # As a product of floats, counting dominators is quicker than a reduction of booleans.
-    dominated_by = _dominated(table, table).astype(jnp.float32)
+    dominated_by = dominated(table, table).astype(jnp.float32)
 
     @jax.jit
     def take_front(loop: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -134,7 +134,7 @@ def _by_blocks(table: Table) -> Array:
         # The last block overlaps the one before, whose ranks it finds again.
         start = jnp.minimum(number * _BLOCK, n - _BLOCK)
         block = [lax.dynamic_slice_in_dim(column, start, _BLOCK) for column in table]
-        least = jnp.max(jnp.where(_dominated(block, table), ranks[None] + 1, 0), axis=1)
+        least = jnp.max(jnp.where(dominated(block, table), ranks[None] + 1, 0), axis=1)
         return lax.dynamic_update_slice_in_dim(ranks, _peel(block, least), start, axis=0)
 
     return lax.fori_loop(0, -(-n // _BLOCK), settle, jnp.zeros(n, jnp.int32))
