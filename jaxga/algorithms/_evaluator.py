@@ -83,7 +83,7 @@ class Evaluator(eqx.Module):
         """
 
         def solve(genome: Genomes) -> tuple[Genomes, Array, Array]:
-            start, lower, upper, rebuild = _real_part(self.space, self.space.decode(genome))
+            start, lower, upper, rebuild = real_part(self.space, self.space.decode(genome))
 
             def measured(vector: Array) -> Measurement:
                 x = self.space._valid(rebuild(vector))
@@ -135,17 +135,17 @@ def check_refinable(name: str, space: AbstractSpace) -> None:
         )
 
 
-def _real_part(space: Any, x: PyTree) -> tuple[Vector, Vector, Vector, Callable[[Vector], PyTree]]:
+def real_part(space: Any, x: PyTree) -> tuple[Vector, Vector, Vector, Callable[[Vector], PyTree]]:
     """The real variables of `x` as a vector, its bounds, and the way back to a whole candidate."""
     if isinstance(space, PartlyInteger):
-        start, lower, upper, build = _real_part(space.mixed, space.split(x))
+        start, lower, upper, build = real_part(space.mixed, space.split(x))
         return start, lower, upper, lambda vector: space.join(build(vector))
     if not isinstance(space, Mixed):
         box = space.relaxed()
         return box.encode(x), *box.bounds, box.decode
     names = [name for name, part in space.parts.items() if has_real_part(part)]
     starts, lowers, uppers, rebuilds = zip(
-        *(_real_part(space.parts[name], x[name]) for name in names), strict=True
+        *(real_part(space.parts[name], x[name]) for name in names), strict=True
     )
 
     def rebuild(vector: Vector) -> PyTree:
