@@ -44,6 +44,7 @@ nav:
       - noise.md
       - long-runs.md
       - embedding.md
+      - derivatives.md
       - plots.md
       - own-operators.md
       - own-algorithms.md

@@ -34,6 +34,10 @@ def minimize(request: Request) -> Result:
         stop: One or more of `jaxga.stop`, or functions of the `State`. Any one ends the run.
         polish: Finish with a local search from the best point: True, False or one of
             `jaxga.refine`. By default, on if the library chose the algorithm and `with_key` is off.
+        differentiable: Give `x`, `fun` and `aux` derivatives with respect to `args`, closed-over
+            data and the bounds, from the optimality conditions at the polished point; NaN where
+            those fail. Discrete variables are held fixed. It turns `polish` on. Left out, the
+            result is a constant to `jax.grad`.
         x0: Members of the first population. Of more than it holds, the best are kept.
         resume: An earlier `result.state` to go on from. It brings its own key and population, so
             `key` and `x0` have no effect. If the problem has changed, the members are evaluated

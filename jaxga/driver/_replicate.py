@@ -26,6 +26,7 @@ from jaxga.algorithms import State
 from jaxga.driver import _engine
 from jaxga.driver._block import block_length
 from jaxga.driver._checkpoint import read_path
+from jaxga.driver._derivatives import read_derivatives
 from jaxga.driver._loop import padded
 from jaxga.driver._pareto import with_front
 from jaxga.driver._plan import Plan, make_plan
@@ -87,6 +88,8 @@ def replicate(study: _Study) -> Result:
     watch, keys, resume = Watch.read(study), _split(study.key, runs), study.resume
     one = dataclasses.replace(study, resume=_first_of(resume, runs), progress=False, mesh=None)
     plan = make_plan(one, maximize=bool(study.maximize), several=None)
+    derivatives = read_derivatives(one, plan)
+    one.differentiable = False
     if traced := is_traced((plan, keys, resume)) or under_jit():
         watch.refuse()
         plan, resume = constant((plan, resume))
@@ -110,7 +113,7 @@ def replicate(study: _Study) -> Result:
             "one after another. Leave it out; to spread a black box, give it map=."
         )
     if needs_python:
-        return _stack(_collect(alone, range(runs), study.progress))
+        return derivatives(_stack(_collect(alone, range(runs), study.progress)))
 
     size = _batch_size(plan, runs, batch_size, mesh)
 
@@ -124,7 +127,8 @@ def replicate(study: _Study) -> Result:
         return result
 
     batches = _collect(batch, range(0, runs, size), study.progress)
-    return batches[0] if size == runs else _join(batches, min(runs, size * len(batches)))
+    results = batches[0] if size == runs else _join(batches, min(runs, size * len(batches)))
+    return derivatives(results)
 
 
 def _split(key: Any, runs: int) -> Array:

@@ -42,6 +42,7 @@ class Request:
     max_evals: int | None = None
     stop: Any = ()
     polish: bool | AbstractRefiner | None = None
+    differentiable: bool = False
     x0: PyTree = None
     resume: State | None = None
     checkpoint: str | os.PathLike[str] | None = None

@@ -20,6 +20,7 @@ from jaxga.algorithms import State
 from jaxga.algorithms._state import Log
 from jaxga.driver import _engine
 from jaxga.driver._checkpoint import Checkpoint
+from jaxga.driver._derivatives import read_derivatives
 from jaxga.driver._loop import run_on_host, run_traced
 from jaxga.driver._plan import Plan, make_plan
 from jaxga.driver._processes import to_host
@@ -40,6 +41,7 @@ def solve(request: Request, *, maximize: bool, several: bool, plan: Plan | None 
     stored = file.recipe if file else None
     if plan is None or stored not in (None, plan.recipe):
         plan = make_plan(request, maximize=maximize, several=several, stored=stored)
+    derivatives = read_derivatives(request, plan)
     traced = is_traced((plan, key, resume)) or under_jit()
     if traced:
         watch.refuse()
@@ -50,7 +52,7 @@ def solve(request: Request, *, maximize: bool, several: bool, plan: Plan | None 
     result, reach = execute(plan, key, resume, None if traced else watch)
     settle(plan.run.objective.hosts, (result.fun, result.violation))
     check_equalities(plan, reach)
-    return result
+    return derivatives(result)
 
 
 def execute(

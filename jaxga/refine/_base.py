@@ -7,6 +7,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from jaxga._problem.objective import Objective
@@ -17,8 +18,15 @@ from jaxga._xla.host import defer, settle
 from jaxga._xla.order import in_order, order_of
 from jaxga._xla.programs import compiled
 from jaxga._xla.settings import Configured
-from jaxga._xla.tracing import constant
+from jaxga._xla.tracing import constant, is_traced
+from jaxga.refine._implicit import (
+    check_differentiable,
+    in_own_units,
+    read_differentiable,
+    with_derivatives,
+)
 from jaxga.refine._inputs import Decode, read_max_evals, read_start, read_tolerance
+from jaxga.refine._optimality import Solved
 from jaxga.refine._task import Measure, Measured, Vector
 from jaxga.spaces import Real
 from jaxga.spaces._base import Template
@@ -85,8 +93,10 @@ class AbstractRefiner(Configured):
         args: Any = (),
         ineq: Callable[..., Any] | None = None,
         eq: Callable[..., Any] | None = None,
+        constraints: Any = (),
         eq_tolerance: ArrayLike = 1e-4,
         max_evals: ArrayLike | None = None,
+        differentiable: bool = False,
     ) -> Refined:
         """Minimise `fun` from `x0`. Works under `jit` and `vmap`.
 
@@ -98,11 +108,15 @@ class AbstractRefiner(Configured):
             args: Data for `fun`, `ineq` and `eq`. It is traced: new values never recompile.
             ineq: Constraints `ineq(x, *args) <= 0`, a scalar or a vector.
             eq: Constraints `eq(x, *args) == 0`, a scalar or a vector.
+            constraints: SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts, one
+                or several. They do not get `args`.
             eq_tolerance: An equality counts as met within this. The search aims at 0 regardless.
             max_evals: The most that `nfev + njev` may reach.
+            differentiable: Give `x` and `fun` derivatives with respect to `args`, closed-over data
+                and the bounds, as in `minimize`. Otherwise they are constants.
         """
         limits = read_max_evals(max_evals), read_tolerance(eq_tolerance)
-        objective = Objective(fun, args, ineq=ineq, eq=eq)
+        objective = Objective(fun, args, ineq=ineq, eq=eq, constraints=constraints)
         decode, start, lower, upper = read_start(x0, bounds)
         shapes = jax.eval_shape(decode, start)
         template = Template(shapes, order_of(bounds.lower if isinstance(bounds, Real) else x0))
@@ -111,9 +125,14 @@ class AbstractRefiner(Configured):
             shape = reading.returns.fun.shape
             raise ValueError(f"fun returned shape {shape}. Return one real number.")
         check_data(reading.trace, reading.data, objective)
+        if differentiable := read_differentiable(differentiable):
+            check_differentiable(reading, start.size)
         hosts = defer(reading.hosts)
         refined = _refine(*constant((self, reading, decode, start, lower, upper, *limits)))
         settle(hosts, refined.fun)
+        if differentiable and is_traced((reading, lower, upper)):
+            box = bounds if isinstance(bounds, Real) else (decode, lower, upper)
+            refined = _with_derivatives(refined, reading, box)
         return dataclasses.replace(refined, x=in_order(refined.x, template.order))
 
 
@@ -134,3 +153,18 @@ def _refine(
         measure, start, lower, upper, max_evals, eq_tolerance=eq_tolerance, exact=True
     )
     return constant(dataclasses.replace(refined, x=decode(refined.x)))
+
+
+def _with_derivatives(refined: Refined, objective: Reading, box: Any) -> Refined:
+    """`box` is a `Real`, or else the decoder and the bounds that `read_start` returned."""
+    logarithmic: Any = False
+    if isinstance(box, Real):
+        decode, point, lower, upper = read_start(refined.x, in_own_units(box))
+        logarithmic = lower != box.bounds[0]
+    else:
+        decode, lower, upper = box
+        point = decode.layout.flatten(refined.x)
+    feasible = (refined.violation == 0) & jnp.isfinite(refined.fun)
+    solved = Solved(objective, decode, constant(point), lower, upper, logarithmic, feasible)
+    x, fun = with_derivatives(solved, (refined.x, refined.fun))
+    return dataclasses.replace(refined, x=x, fun=fun)
