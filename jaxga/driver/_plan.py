@@ -87,7 +87,7 @@ def make_plan(
     pads = bool(mesh and not reading.previewed(template, -(-sizes.batch // mesh.size)).is_seen)
     reading = dataclasses.replace(reading, parallel=recipe.parallel, mesh=mesh, pads=pads)
     by_default = request.algorithm is None and not objective.with_key and not several
-    refiner = _read_polish(request.polish, by_default, space)
+    refiner = _read_polish(request.polish, by_default or bool(request.differentiable), space)
     if given is not None and resume is None:
         sizes = sizes._replace(first=max(sizes.first, row_count(given)))
     skips = not objective.batched and reading.returns.called is not None
