@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxga._individuals import ordering
 from jaxga._xla.tracing import is_traced
+from jaxga.algorithms._luck import luck
 from jaxga.driver._processes import to_host
 from jaxga.driver._result import Result
 from jaxga.driver._table import Table
@@ -46,7 +47,8 @@ def summarize(
 
     Args:
         results: What `replicate` returned, or a dict of such results by name.
-        target: A run succeeds if it finds a feasible value at least this good.
+        target: A run succeeds if it finds a feasible value at least this good. Under noise, the
+            mean of its draws must be better than this by three standard errors.
         confidence: The level of the interval.
     """
     from scipy import stats
@@ -144,6 +146,10 @@ def _runs(name: str, result: Result, target: Any) -> _Runs:
         best, missed, counts = to_host((history.best, history.violation, history.nfev))
         met = (sign * best <= bar) & (missed == 0)
         reached = usable & (sign * fun <= bar)
+        if (margin := luck(result.state)) is not None:
+            reached &= to_host(result.state._told(result.state._champion).cost + margin) <= bar
+            # A lucky value does not last, so the target counts as met from when it stayed met.
+            met = np.logical_and.accumulate(met[:, ::-1], axis=1)[:, ::-1]
         # Polishing may be what reached it, and that comes after the history.
         first = counts[np.arange(len(fun)), met.argmax(axis=1)]
         spent = np.where(reached & met.any(axis=1), first, nfev)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, PyTree
 
 from jaxga._xla.settings import Configured, nonnegative, number, whole
 from jaxga.algorithms import State
+from jaxga.algorithms._luck import luck
 from jaxga.stop._status import Status
 
 
@@ -33,13 +34,17 @@ class AbstractRule(Configured):
 
 
 class Target(AbstractRule):
-    """Stop once a feasible point is at least as good as `value`, which is in the user's sign."""
+    """Stop once a feasible point is at least as good as `value`, which is in the user's sign.
+
+    Under noise, the mean of its draws must be better than `value` by three standard errors.
+    """
 
     status: ClassVar = Status.TARGET
     value: ArrayLike = number(schedule=False)
 
     def __call__(self, state: State, memory: PyTree) -> Bool[Array, ""]:
-        return _best_cost(state) <= state._signed(jnp.asarray(self.value))
+        cost, margin = _best_cost(state), luck(state)
+        return (cost if margin is None else cost + margin) <= state._signed(jnp.asarray(self.value))
 
 
 class Stall(AbstractRule):
