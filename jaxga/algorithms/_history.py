@@ -1,6 +1,11 @@
 """The record of a run's generations."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import equinox as eqx
+import jax
+import numpy as np
 from jaxtyping import Array, Float, Int, PyTree
 
 
@@ -11,6 +16,8 @@ class History(eqx.Module):
     its last entry. No entry is NaN: where no value is finite, `best` and `mean` are infinite.
     With several objectives, `best`, `mean` and `std` have a column for each, and `best` is its
     least value among the population's most feasible members.
+
+    It iterates as one dict a generation, so `pandas.DataFrame(history)` makes a table of it.
 
     Attributes:
         best: The value of the best individual so far.
@@ -27,3 +34,16 @@ class History(eqx.Module):
     nfev: Int[Array, " generations"]
     violation: Float[Array, " generations"]
     statistics: PyTree
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        shape = np.shape(self.nfev)
+        *runs, generations = np.indices(shape).reshape(len(shape), -1)
+        names = ["run"] if len(runs) == 1 else [f"run.{axis}" for axis in range(len(runs))]
+        columns = dict(zip(names, runs, strict=True)) | {"generation": generations}
+        for path, leaf in jax.tree.leaves_with_path(self):
+            name = jax.tree_util.keystr(path, simple=True, separator=".")
+            rows = np.asarray(leaf).reshape(len(generations), *leaf.shape[len(shape) :])
+            for entry in np.ndindex(rows.shape[1:]):
+                columns[".".join([name, *map(str, entry)])] = rows[:, *entry]
+        for row in zip(*(column.tolist() for column in columns.values()), strict=True):
+            yield dict(zip(columns, row, strict=True))

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import math
 from typing import Any
 
 import equinox as eqx
@@ -7,7 +8,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from jaxga._individuals.population import take
 from jaxga._xla.order import Order, in_order, leaves_in_order, order_of
+from jaxga._xla.programs import compiled
 from jaxga._xla.tracing import is_traced
 from jaxga.algorithms import Candidates, State
 from jaxga.algorithms._history import History
@@ -17,6 +20,8 @@ from jaxga.stop._status import Status
 
 class Result(eqx.Module):
     """The outcome of a run: a pytree with SciPy's names. Vmapped runs add a leading axis.
+
+    Of several runs, `runs[i]` is the result of one. A slice or a mask picks several.
 
     Attributes:
         x: The best point evaluated.
@@ -45,6 +50,17 @@ class Result(eqx.Module):
         # A result that has been through `jit` or `vmap` has had its dicts sorted.
         value = super().__getattribute__(name)
         return in_order(value, self._order) if name == "x" else value
+
+    def __getitem__(self, index: Any) -> "Result":
+        if isinstance(index, str):
+            raise TypeError(f"A Result is no dict. For result[{index!r}], write result.{index}.")
+        if not (shape := np.shape(self.status)):
+            raise TypeError("This Result is of one run. Index what replicate or vmap returned.")
+        # JAX would clamp an index that is out of range, and let a tuple reach into the fields.
+        if not is_traced(index):
+            index = np.arange(math.prod(shape)).reshape(shape)[index]
+            index = np.unravel_index(index, shape)
+        return _rows(self, index)
 
     @property
     def success(self) -> Bool[Array, ""]:
@@ -85,6 +101,9 @@ class Result(eqx.Module):
         lines = {"message": " ".join(messages)} | {n: _brief(getattr(self, n)) for n in shown}
         indent = "\n" + " " * 11
         return "\n".join(f"{n:>9}: " + text.replace("\n", indent) for n, text in lines.items())
+
+
+_rows = compiled(take)
 
 
 def _brief(tree: PyTree) -> str:

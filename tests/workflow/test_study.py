@@ -4,12 +4,13 @@ import statistics
 
 import jax
 import numpy as np
+import pandas
 import pytest
 from scipy import stats
 
 import jaxga
 from jaxga import Status, compare, summarize
-from tests.workflow.support import replicate, run
+from tests.workflow.support import assert_same, pick, replicate, run
 
 STOP = jaxga.stop.Target(0.05)
 
@@ -109,3 +110,61 @@ def test_a_table_prints_upright_or_turned(monkeypatch):
 def test_mistakes_are_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_a_lucky_draw_is_no_success():
+    def noisy(x, key):
+        return x @ x + jax.random.normal(key)
+
+    def study(target):
+        runs = jaxga.replicate(
+            noisy,
+            [(-2, 2)] * 2,
+            key=0,
+            runs=40,
+            algorithm=jaxga.GA(20),
+            generations=150,
+            with_key=True,
+            stop=jaxga.stop.Target(target),
+        )
+        return runs, summarize(runs, target=target)["success_rate"][0]
+
+    # No point is truly below 0, though the first population has a value below -0.5 in many runs.
+    runs, rate = study(-0.5)
+    assert np.mean(runs.history.best[:, 0] < -0.5) > 0.2
+    assert rate == 0 and not np.any(runs.status == Status.TARGET)
+    assert np.any(runs.fun < 0) and summarize(runs, target=0)["success_rate"] == [0]
+    runs, rate = study(1.0)
+    reached = runs.status == Status.TARGET
+    assert rate == np.mean(reached) > 0.9
+    assert np.all(np.sum(runs.x[reached] ** 2, axis=1) < 1)
+
+
+def test_runs_can_be_indexed():
+    runs = replicate()
+    assert_same(runs[2], pick(runs, 2))
+    assert_same(runs[-1], pick(runs, 3))
+    assert_same(runs[1:3], pick(runs, [1, 2]))
+    assert runs[runs.fun == runs.fun.min()].x.shape == (1, 2)
+    assert [each.fun for each in runs] == list(runs.fun)
+    assert jax.jit(lambda runs: runs[runs.fun.argmin()].fun)(runs) == runs.fun.min()
+    with pytest.raises(IndexError):
+        runs[4]
+    with pytest.raises(TypeError, match="of one run"):
+        runs[0][0]
+    with pytest.raises(TypeError, match=r"write result\.x"):
+        runs["x"]
+
+
+def test_pandas_takes_a_history():
+    runs = replicate()
+    columns = ["generation", "best", "mean", "std", "nfev", "violation"]
+    table = pandas.DataFrame(runs.history)
+    assert list(table) == ["run", *columns]
+    np.testing.assert_array_equal(
+        table.pivot(index="run", columns="generation", values="best"), runs.history.best
+    )
+    history = dataclasses.replace(runs[0].history, statistics={"at": np.arange(62).reshape(31, 2)})
+    table = pandas.DataFrame(history)
+    assert list(table) == [*columns, "statistics.at.0", "statistics.at.1"]
+    assert list(table["statistics.at.1"]) == list(range(1, 62, 2))
