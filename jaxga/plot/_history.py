@@ -36,8 +36,8 @@ def convergence(
     """The best value so far and the population's mean; for many runs, bands of the best value.
 
     Many runs are drawn as their median, in a dark band between the quartiles and a light one from
-    the best run to the worst. The best value appears once it is feasible. A dot marks what
-    polishing made of a single run.
+    the best run to the worst. The best value appears once it is feasible. A dotted line leads
+    to a dot at the polished value; for many runs, at their median, with bars like the bands.
 
     Args:
         result: One run, or the runs of `replicate`.
@@ -50,7 +50,9 @@ def convergence(
     if against not in ("generations", "evaluations"):
         raise ValueError(f"against is {against!r}. Pass 'generations' or 'evaluations'.")
     ax, sign = axes_or_new(ax), -1 if result.state._maximize else 1
-    history, nit, fun, nfev = to_host((result.history, result.nit, result.fun, result.nfev))
+    history, nit, fun, nfev, success = to_host(
+        (result.history, result.nit, result.fun, result.nfev, result.success)
+    )
     length = nit.max() + 1
     best = np.where(history.violation > 0, sign * np.inf, history.best)[..., :length]
     steps = history.nfev[..., :length] if against == "evaluations" else np.arange(length)
@@ -59,24 +61,46 @@ def convergence(
         values = np.where(np.isfinite(values), values, np.nan)
         return values if optimum is None else np.abs(values - float(optimum))
 
+    # Where each run stood before polishing and after it.
+    polished = np.where(success, fun, best[..., -1])
+    stages = [
+        (steps[..., -1], best[..., -1]),
+        (nfev if against == "evaluations" else length - 1, polished),
+    ]
+
     if best.ndim == 1:
         (line,) = ax.plot(steps, shown(best), label=label or "best")
         mean = "mean" if label is None else f"{label}, mean"
         style: dict[str, Any] = {"color": line.get_color()}
         ax.plot(steps, shown(history.mean[:length]), lw=0.8, alpha=0.5, label=mean, **style)
-        if result.success and fun != best[-1]:
-            end = nfev if against == "evaluations" else nit
-            ax.plot(end, shown(fun), "o", label=None if label else "polished", **style)
     else:
         if against == "evaluations":
             steps, best = _on_common_counts(steps, best, sign * np.inf)
-        # Picking runs, where interpolating would do, keeps infinite values from becoming NaN.
-        levels = shown(sign * np.quantile(sign * best, np.linspace(0, 1, 5), 0, method="nearest"))
+        levels = shown(_quartiles(best, sign))
         (line,) = ax.plot(steps, levels[2], label=label or f"median of {len(best)} runs")
         for low, high, alpha in ((0, 4, 0.1), (1, 3, 0.25)):
             ax.fill_between(steps, *levels[[low, high]], color=line.get_color(), alpha=alpha, lw=0)
+    if np.any(stages[0][1] != polished):
+        before, after = (shown(_quartiles(np.ravel(values), sign)) for _, values in stages)
+        span = [np.median(count) for count, _ in stages]
+        _draw_polish(ax, span, before[2], after, line.get_color(), None if label else "polished")
     quantity = "value" if optimum is None else "distance from the optimum"
     return _finish(ax, against, quantity)
+
+
+def _quartiles(values: np.ndarray, sign: int) -> np.ndarray:
+    """The best run, the three quartiles and the worst run."""
+    # Picking runs, where interpolating would do, keeps infinite values from becoming NaN.
+    return sign * np.quantile(sign * values, np.linspace(0, 1, 5), 0, method="nearest")
+
+
+def _draw_polish(
+    ax: "Axes", span: list[Any], before: float, after: np.ndarray, color: Any, label: str | None
+) -> None:
+    ax.plot(span, [before, after[2]], ":", color=color)
+    ax.plot(span[1], after[2], "o", color=color, label=label)
+    if after[0] != after[4]:
+        ax.vlines([span[1]] * 2, after[:2], after[:2:-1], color=color, lw=[1, 4], alpha=0.4)
 
 
 def island_bests(state: State) -> Float[Array, " islands"]:
@@ -162,7 +186,13 @@ def _finish(ax: "Axes", horizontal: str, vertical: str) -> "Axes":
     values = np.concatenate([np.ravel(line.get_ydata()) for line in ax.lines]).astype(float)
     positive = values[np.isfinite(values) & (values > 0)]
     wide = positive.size and positive.max() > _LOG_RATIO * positive.min()
-    ax.set_yscale("log" if wide and vertical != "setting" and not np.any(values < 0) else "linear")
+    if not wide or vertical == "setting" or np.any(values < 0):
+        ax.set_yscale("linear")
+    elif any(line.get_marker() == "o" and 0 in np.ravel(line.get_ydata()) for line in ax.lines):
+        # Polishing often ends at exactly 0, which a logarithmic axis cannot show.
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
+    else:
+        ax.set_yscale("log")
     ax.set(xlabel=horizontal, ylabel=vertical)
     if len(ax.get_legend_handles_labels()[1]) <= _LEGEND_ENTRIES:
         ax.legend()

@@ -1,3 +1,4 @@
+import dataclasses
 import subprocess
 import sys
 
@@ -42,6 +43,25 @@ def test_bands_over_runs(ax, against):
     np.testing.assert_array_equal(drawn(ax)["GA"][1], np.median(best, axis=0))
     outer = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert (outer.min(), outer.max()) == (best.min(), best.max())
+
+
+def dots(ax):
+    return [line.get_xydata()[0] for line in ax.lines if line.get_marker() == "o"]
+
+
+def test_the_polish_is_drawn_for_one_run_and_for_many(ax):
+    plot.convergence(run(), ax=ax)
+    assert not dots(ax)
+    runs = dataclasses.replace(
+        runs := replicate(), fun=np.float32([3e-9, 0, 1e-9, 1e-9]), nfev=runs.nfev + 7
+    )
+    plot.convergence(runs, against="evaluations", ax=ax)
+    np.testing.assert_allclose(dots(ax), [[runs.nfev[0], 1e-9]])
+    np.testing.assert_allclose(ax.collections[-1].get_segments()[0][:, 1], [0, 3e-9])
+    assert ax.get_yscale() == "log"
+    plot.convergence(runs[1], ax=ax)
+    np.testing.assert_array_equal(dots(ax)[1], [30, 0])
+    assert ax.get_ylim()[0] <= 0
 
 
 def test_islands(ax):
