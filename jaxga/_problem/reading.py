@@ -117,11 +117,12 @@ class Reading:
         return isinstance(self.function, Traced) and self.trace.is_seen
 
     def evaluate(
-        self, x: PyTree, key: PRNGKeyArray, generation: ArrayLike
+        self, x: PyTree, key: PRNGKeyArray, generation: ArrayLike, key_rows: Any = None
     ) -> tuple[Measurement, Array]:
-        """The measurements and the violations of a batch of candidates."""
+        """The measurements and the violations of a batch, whose rows may share keys."""
         count = row_count(x)
         keys = random.split(key, count) if self.with_key else None
+        keys = keys if keys is None or key_rows is None else keys[key_rows]
 
         def batch(common: tuple[Self, Array], rows: tuple[PyTree, Any]) -> Measurement:
             own, generation = common

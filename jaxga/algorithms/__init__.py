@@ -4,6 +4,7 @@ from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._cma import CMA
 from jaxga.algorithms._coordinates import CoordinateSearch
 from jaxga.algorithms._ensemble import Ensemble
+from jaxga.algorithms._evolution_strategy import EvolutionStrategy
 from jaxga.algorithms._ga import GA
 from jaxga.algorithms._islands import Islands
 from jaxga.algorithms._memetic import Memetic
@@ -21,6 +22,7 @@ __all__ = [
     "Candidates",
     "CoordinateSearch",
     "Ensemble",
+    "EvolutionStrategy",
     "Islands",
     "Memetic",
     "Noisy",

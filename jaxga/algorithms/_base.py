@@ -167,6 +167,10 @@ class AbstractAlgorithm(Configured):
         """The individual to report as `state.best`, given the best evaluation so far."""
         return best
 
+    def _key_rows(self, space: AbstractSpace) -> np.ndarray | None:
+        """For each row of a proposal, the row whose key it takes; None if each has its own."""
+        return None
+
     @property
     def _refines(self) -> bool:
         """Whether `_improve` does anything."""

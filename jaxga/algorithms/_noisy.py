@@ -3,16 +3,19 @@
 import dataclasses
 from typing import ClassVar, NamedTuple, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population, concatenate, row_count, take
-from jaxga._xla.settings import whole
+from jaxga._xla.settings import check_count, whole
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import Effort
 from jaxga.algorithms._evaluator import Evaluator
+from jaxga.algorithms._evolution_strategy import GROUP, EvolutionStrategy
 from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import (
     AbstractWrapper,
@@ -28,6 +31,8 @@ from jaxga.spaces import AbstractSpace
 _CLEAR_LEAD = 3
 _LONGEST_RACE = 32
 _LEAST_FREEDOM = 4
+# A strategy's newer mean is presumed better: it wins after this many draws unless clearly behind.
+_TRIAL = 16
 
 
 class _Runner(NamedTuple):
@@ -64,6 +69,11 @@ class _Memory(NamedTuple):
     challenger: _Runner
 
 
+def _check_common_keys(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        check_count(name, value, 1)
+
+
 class Noisy(AbstractWrapper):
     """Keeps an algorithm from trusting lucky draws of a noisy objective.
 
@@ -73,11 +83,17 @@ class Noisy(AbstractWrapper):
     standard errors, or still better after 32 draws. If it falls behind, the best member of the
     population becomes the challenger.
 
+    Around an `EvolutionStrategy`, no member is evaluated again, and the challenger is its mean.
+    That takes over after 16 draws unless it is then behind by three standard errors.
+
     `minimize` does this by itself when `with_key=True`. It must be the outermost algorithm.
 
     Args:
         algorithm: The algorithm that searches.
         count: By default a twentieth of the children of a generation, and at least 1.
+        common_keys: Evaluate all the children of a generation with the same key (True), or this
+            many in a row, so that luck cancels between them. By default 4 for an
+            `EvolutionStrategy`, and otherwise False. With ask and tell, the keys are yours to give.
 
     Example:
         >>> from jaxga import GA
@@ -87,6 +103,9 @@ class Noisy(AbstractWrapper):
     _outermost: ClassVar = True
     _: dataclasses.KW_ONLY
     count: int | None = whole(None)
+    common_keys: bool | int | None = eqx.field(
+        default=None, static=True, metadata={"check": _check_common_keys}
+    )
 
     def prepare(self, space: AbstractSpace) -> Self:
         algorithm = self.algorithm.prepare(space)
@@ -103,9 +122,18 @@ class Noisy(AbstractWrapper):
         assert self.count is not None
         return self.count
 
+    @property
+    def _has_mean(self) -> bool:
+        return isinstance(self.algorithm, EvolutionStrategy)
+
+    @property
+    def _elite(self) -> int:
+        """How many members are evaluated again. A strategy's do not live on."""
+        return 0 if self._has_mean else self._count
+
     def sizes(self, space: AbstractSpace) -> Sizes:
         sizes = self.algorithm.sizes(space)
-        return sizes._replace(batch=sizes.batch + 3 * self._count)
+        return sizes._replace(batch=sizes.batch + self._elite + 2 * self._count)
 
     def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         check_one_objective("Noisy", first)
@@ -117,7 +145,7 @@ class Noisy(AbstractWrapper):
         members, (inner, holder, challenger) = search
         genomes, plan = self.algorithm.propose(key, Search(members, inner), context)
         members = merge_islands(members)
-        rows = ordering.best_indices(members, self._count)
+        rows = ordering.best_indices(members, self._elite)
         copies = [
             jax.tree.map(lambda genes: jnp.tile(genes, (self._count, 1)), runner.member.genomes)
             for runner in (holder, challenger)
@@ -142,18 +170,33 @@ class Noisy(AbstractWrapper):
 
         holder, challenger = holder.after(for_holder), challenger.after(for_challenger)
         ahead = (challenger.draws > 0) & challenger.member.better_than(holder.member)
-        wins = ahead & _decided(challenger, holder)
+        wins, goes_on = ahead & _decided(challenger, holder), ahead
+        newcomer = _Runner.best_of(merge_islands(members))
+        if isinstance(self.algorithm, EvolutionStrategy):
+            mean = dataclasses.replace(newcomer.member, genomes=self.algorithm._answer(inner))
+            newcomer = newcomer._replace(member=mean)
+            goes_on = (challenger.draws > 0) & (ahead | ~_clear(holder, challenger))
+            wins |= goes_on & (challenger.draws >= _TRIAL)
         return Search(
             members,
             _Memory(
                 inner,
                 choose(wins, challenger, holder),
-                choose(ahead & ~wins, challenger, _Runner.best_of(merge_islands(members))),
+                choose(goes_on & ~wins, challenger, newcomer),
             ),
         )
 
     def _crown(self, search: Search, best: Population) -> Population:
         return search.memory.holder.member
+
+    def _key_rows(self, space: AbstractSpace) -> np.ndarray | None:
+        common = GROUP * self._has_mean if self.common_keys is None else self.common_keys
+        if not common:
+            return None
+        # The members that are evaluated again compete with the children, so they share too.
+        rows = np.arange(self.sizes(space).batch)
+        leaders = np.zeros_like(rows) if common is True else rows - rows % common
+        return np.where(rows < len(rows) - 2 * self._count, leaders, rows)
 
     def _improve(
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
@@ -164,19 +207,24 @@ class Noisy(AbstractWrapper):
 
     def _divide(self, evaluated: Population) -> list[Population]:
         """The children, the elite, and the draws of the holder and of the challenger."""
-        ends = [row_count(evaluated) - left * self._count for left in (3, 2, 1, 0)]
+        repeats = 2 * self._count + self._elite, 2 * self._count, self._count, 0
+        ends = [row_count(evaluated) - left for left in repeats]
         return [evaluated.take(slice(*span)) for span in zip([0, *ends], ends, strict=False)]
 
 
 def _decided(challenger: _Runner, holder: _Runner) -> Bool[Array, ""]:
-    """Whether the challenger's lead is more than luck."""
-    freedom = challenger.draws + holder.draws - 2
-    variance = (challenger.scatter + holder.scatter) / jnp.maximum(freedom, 1)
-    error = jnp.sqrt(variance * (1 / challenger.draws + 1 / holder.draws))
-    lead = holder.member.cost - challenger.member.cost
+    """Whether the challenger's lead is more than luck, or has lasted long enough."""
+    return _clear(challenger, holder) | (challenger.draws >= _LONGEST_RACE)
+
+
+def _clear(leader: _Runner, other: _Runner) -> Bool[Array, ""]:
+    """Whether a lead is more than luck."""
+    freedom = leader.draws + other.draws - 2
+    variance = (leader.scatter + other.scatter) / jnp.maximum(freedom, 1)
+    error = jnp.sqrt(variance * (1 / leader.draws + 1 / other.draws))
+    lead = other.member.cost - leader.member.cost
     return (
         ((lead > _CLEAR_LEAD * error) & (freedom >= _LEAST_FREEDOM))
-        | (challenger.draws >= _LONGEST_RACE)
-        | ~jnp.isfinite(holder.member.cost)
-        | (challenger.member.violation != holder.member.violation)
+        | ~jnp.isfinite(other.member.cost)
+        | (leader.member.violation != other.member.violation)
     )

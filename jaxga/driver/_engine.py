@@ -113,7 +113,8 @@ def breed(run: Run, state: State) -> State:
 
 def evaluate_and_tell(run: Run, x: PyTree, state: State) -> tuple[State, Measurement]:
     """The state once the candidates `x` that it awaits have been evaluated."""
-    found, violation = run.objective.evaluate(x, state._keys()[1], state._coming_generation())
+    rows = None if state._search is None else run.algorithm._key_rows(state.space)
+    found, violation = run.objective.evaluate(x, state._keys()[1], state._coming_generation(), rows)
     if jnp.ndim(found.fun) > 1 and not run.vector:
         raise ValueError(
             f"fun returned shape {jnp.shape(found.fun)[1:]} for one candidate. Return a scalar; "

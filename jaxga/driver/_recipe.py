@@ -103,9 +103,6 @@ def _assemble(
 ) -> tuple[AbstractAlgorithm, Sizes]:
     max_evals = recipe.max_evals or default_max_evals(space, 1)
     parallel = None if recipe.parallel == 1 else recipe.parallel
-    if noisy and not several and parallel and parallel > 6:
-        # `Noisy` evaluates three individuals again for every twenty children, in the same round.
-        parallel -= 3 * math.ceil(parallel / 23)
     if algorithm is None and several:
         algorithm = several_objectives(
             space.kind == "real", parallel and min(parallel, max(max_evals // 100, 1))
@@ -114,7 +111,7 @@ def _assemble(
         algorithm = released_default(space, max_evals, constrained)
     elif algorithm is None:
         algorithm = presets.default(
-            space, max_evals=max_evals, constrained=constrained, parallel=parallel
+            space, max_evals=max_evals, constrained=constrained, parallel=parallel, noisy=noisy
         )
     check_algorithm("algorithm", algorithm)
     if recipe.format == 1:

@@ -5,14 +5,21 @@ from typing import Any
 from jaxga._xla.settings import as_count, check_count
 from jaxga.algorithms import (
     AbstractAlgorithm,
+    Noisy,
 )
 from jaxga.presets._discrete import discrete
+from jaxga.presets._networks import beside_repeats, follows_slopes, strategy
 from jaxga.presets._real import real
 from jaxga.spaces import as_space
 
 
 def default(
-    space: Any, *, max_evals: int, constrained: bool = False, parallel: int | None = None
+    space: Any,
+    *,
+    max_evals: int,
+    constrained: bool = False,
+    parallel: int | None = None,
+    noisy: bool = False,
 ) -> AbstractAlgorithm:
     """The algorithm that `minimize` chooses for a space and a budget.
 
@@ -26,12 +33,16 @@ def default(
     variables one large `CMA`, many small ones and a `CoordinateSearch`. The choice may improve
     between releases.
 
+    Real variables with no constraints get an `algorithms.EvolutionStrategy` if two of these hold:
+    there are more than 100, the space is `Around`, and the objective is noisy.
+
     Args:
         space: A space, `(low, high)` pairs, a `scipy.optimize.Bounds` or a dict of spaces.
         max_evals: The budget.
         constrained: Whether the problem has constraints.
         parallel: How many evaluations can run at once. A generation is then that wide, or a whole
             number of times as wide, unless `max_evals` would leave too few generations.
+        noisy: Whether the objective is. The algorithm is then inside `Noisy`.
 
     Example:
         >>> type(default([(-5, 5)] * 10, max_evals=100_000)).__name__
@@ -39,5 +50,11 @@ def default(
     """
     space, max_evals = as_space(space), as_count(max_evals)
     check_count("max_evals", max_evals, 1)
+    if parallel is not None:
+        check_count("parallel", parallel := as_count(parallel), 1)
+    if follows_slopes(space, max_evals, constrained, noisy):
+        return strategy(max_evals, parallel, noisy)
     recipe = real if space.kind == "real" else discrete
+    if noisy:
+        return Noisy(recipe(space, max_evals, constrained, beside_repeats(parallel)))
     return recipe(space, max_evals, constrained, parallel)

@@ -3,10 +3,10 @@
 import jax
 import numpy as np
 import pytest
-from benchmarks.reproduction.runs import original, ours
 from scipy import stats
 
 import jaxga
+from benchmarks.reproduction.runs import original, ours
 from jaxga import presets, problems
 from jaxga.spaces import Binary, Coded, Integer, Real
 
