@@ -27,6 +27,7 @@ COMMANDS = {
     "search": ("search.success", "how often the default finds a known optimum"),
     "discrete": ("search.discrete", "tours, knapsacks and mixed variables"),
     "pareto": ("search.pareto", "several objectives, beside pymoo"),
+    "networks": ("networks.studies", "policies and classifiers, beside evosax"),
     "refine": ("refinement.studies", "the local solvers, beside SciPy's"),
     "reproduce": ("reproduction.studies", "the MATLAB toolboxes' published experiments"),
 }
