@@ -42,6 +42,7 @@ nav:
       - black-boxes.md
       - ask-and-tell.md
       - noise.md
+      - networks.md
       - long-runs.md
       - embedding.md
       - derivatives.md

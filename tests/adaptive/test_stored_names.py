@@ -4,7 +4,7 @@ import jax
 
 from jaxga import GA, Islands, Noisy, Portfolio, Restarts, presets
 from jaxga import operators as ops
-from jaxga.algorithms import CMA, CoordinateSearch, Ensemble
+from jaxga.algorithms import CMA, CoordinateSearch, Ensemble, EvolutionStrategy
 from jaxga.driver._checkpoint import _named
 from jaxga.driver._description import describe
 from jaxga.spaces._integrality import with_integrality
@@ -51,6 +51,13 @@ def test_the_wide_default():
         *under("0", ["best", "idle", "record"]),
         *under("0/distribution", ["mean", "factor", "path", "pooled"]),
         *under("1", ["base", "reach", "best", "standing/pair"]),
+    }
+
+
+def test_the_evolution_strategy():
+    assert memory(EvolutionStrategy(4)) == {
+        *("mean", "deviation", "stride", "anchor", "answer", "age"),
+        *under("optimizer", ["count", "mu", "nu"]),
     }
 
 

@@ -28,6 +28,7 @@ CASES = {
     "the default on mixed variables": (MIXED, {}),
     "integrality": (BOX, {"integrality": [True, False] * 6}),
     "noise": (BOX, {"algorithm": GA(64), "with_key": True}),
+    "a network": (spaces.Around(jnp.zeros(300)), {"with_key": True}),
     "restarted islands": (BOX, {"algorithm": jaxga.Restarts(jaxga.Islands(GA(16), 4))}),
     "a large population that is sorted": (
         BOX,
