@@ -1,5 +1,8 @@
 """Algorithms: a GA, and wrappers that are algorithms themselves, so that they nest."""
 
+from jaxga.algorithms._alternation import Alternation
+from jaxga.algorithms._differential import DifferentialEvolution
+from jaxga.algorithms._quasi_newton import QuasiNewton
 from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._cma import CMA
 from jaxga.algorithms._coordinates import CoordinateSearch
@@ -20,6 +23,9 @@ __all__ = [
     "AbstractAlgorithm",
     "AbstractWrapper",
     "Candidates",
+    "Alternation",
+    "DifferentialEvolution",
+    "QuasiNewton",
     "CoordinateSearch",
     "Ensemble",
     "EvolutionStrategy",

@@ -15,7 +15,7 @@ from jaxga._xla.loops import least_in_batch
 from jaxga._xla.settings import flag, interval, whole
 from jaxga._xla.tracing import any_in_batch, choose
 from jaxga.algorithms._base import Effort
-from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator, check_refinable
+from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator, check_refinable, real_part
 from jaxga.algorithms._wrapper import AbstractWrapper
 from jaxga.operators import Context
 from jaxga.refine import AbstractRefiner, Auto
@@ -41,6 +41,8 @@ class Memetic(AbstractWrapper):
         every: Refine in generations 1, 1 + every, 1 + 2 every, and so on.
         lamarckian: Whether a child takes the refined genes. If not, it keeps its own genes and is
             only judged by the refined value (the Baldwin effect).
+        distinct: In a mixed space, pass over a child that makes the same discrete choices as a
+            better one. New choices are then refined before they are judged.
     """
 
     refiner: AbstractRefiner = eqx.field(default_factory=Auto, metadata={"check": check_refiner})
@@ -48,6 +50,7 @@ class Memetic(AbstractWrapper):
     count: int | None = whole(1, optional=True)
     every: Int[Array, ""] | int = interval(1)
     lamarckian: bool = flag(True)
+    distinct: bool = flag(False)
 
     def prepare(self, space: AbstractSpace) -> Self:
         check_refinable("Memetic", space)
@@ -70,6 +73,8 @@ class Memetic(AbstractWrapper):
 
         def refine() -> tuple[Population, Effort]:
             rows = ordering.best_indices(children, count)
+            if self.distinct:
+                rows = _best_distinct(children, count, context.space)
             chosen = children.take(rows)
             refined, nfev, njev = evaluator.refine(self.refiner, chosen, jnp.where(due, share, 1))
             best = refined.take(ordering.best_index(refined))
@@ -85,6 +90,20 @@ class Memetic(AbstractWrapper):
         # Tested apart, so that XLA drops the branch where `refining_only_if` has a constant.
         allowed = any_in_batch(jnp.asarray(self.every) > 0)
         return lax.cond(allowed & any_in_batch(due), refine, lambda: (children, before))
+
+
+def _best_distinct(children: Population, count: int, space: AbstractSpace) -> Int[Array, " count"]:
+    """The best children that differ in their discrete choices, filled up with the next best."""
+
+    def choices(genome: PyTree) -> list[Array]:
+        _, lower, upper, rebuild = real_part(space, space.decode(genome))
+        return jax.tree.leaves(space.encode(rebuild(jnp.clip(0, lower, upper))))
+
+    order = children.order()
+    parts = jax.vmap(choices)(children.take(order).genomes)
+    same = [jnp.all(part[:, None] == part[None], axis=-1) for part in parts]
+    repeats = jnp.tril(jnp.stack(same).all(axis=0), -1).any(axis=1)
+    return order[jnp.argsort(repeats)[:count]]
 
 
 def refining_only_if(allowed: Bool[Array, ""], algorithm: PyTree) -> PyTree:

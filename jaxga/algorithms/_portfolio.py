@@ -16,7 +16,7 @@ from jaxga._xla import random
 from jaxga._xla.settings import interval
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import AbstractAlgorithm
-from jaxga.algorithms._branches import is_small, switch
+from jaxga.algorithms._branches import is_small, propose_in_turn, switch, with_item
 from jaxga.algorithms._standing import Standing
 from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import as_algorithms, check_one_objective, prepare_all
@@ -58,13 +58,7 @@ class Portfolio(AbstractAlgorithm):
     every: ArrayLike = interval(4)
 
     def prepare(self, space: AbstractSpace) -> Self:
-        prepared = prepare_all("Portfolio", self.algorithms, space)
-        sizes = [each.sizes(space) for each in prepared]
-        if len(set(sizes)) > 1:
-            raise ValueError(
-                f"Portfolio: algorithms have the sizes {sizes}. One program runs them all, so give "
-                "them the same population and offspring."
-            )
+        prepared = prepare_all("Portfolio", self.algorithms, space, alike=True)
         return dataclasses.replace(self, algorithms=prepared)
 
     def sizes(self, space: AbstractSpace) -> Sizes:
@@ -94,25 +88,8 @@ class Portfolio(AbstractAlgorithm):
 
     def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
         _, turn, members, context = self._turn(search, context)
-
-        # As a jitted function, each is traced once for its plan's shape and for its branch.
-        @functools.partial(jax.jit, static_argnums=0, inline=True)
-        def propose(number: int) -> Proposal:
-            own = Search(members, search.memory.algorithms[number])
-            return self.algorithms[number].propose(key, own, context)
-
-        numbers = range(len(self.algorithms))
-        blanks = [jax.tree.map(jnp.zeros_like, propose.eval_shape(i).plan) for i in numbers]
-
-        def branch(number: int) -> Proposal:
-            genomes, plan = propose(number)
-            return Proposal(genomes, _with(blanks, number, plan))
-
-        return switch(
-            turn,
-            [functools.partial(branch, i) for i in numbers],
-            small=is_small(self, context.space),
-        )
+        searches = [Search(members, own) for own in search.memory.algorithms]
+        return propose_in_turn(self.algorithms, turn, key, searches, context)
 
     def accept(
         self,
@@ -128,7 +105,7 @@ class Portfolio(AbstractAlgorithm):
         def branch(number: int) -> tuple[Population, tuple[PyTree, ...]]:
             own = Search(members, memory.algorithms[number])
             moved = self.algorithms[number].accept(key, own, plan[number], children, context)
-            return moved.population, _with(memory.algorithms, number, moved.memory)
+            return moved.population, with_item(memory.algorithms, number, moved.memory)
 
         numbers = range(len(self.algorithms))
         moved, inner = switch(
@@ -158,7 +135,3 @@ class Portfolio(AbstractAlgorithm):
         turn = jnp.where(challenge, memory.queue[1], memory.queue[0])
         members = choose(challenge, memory.waiting[0], search.population)
         return challenge, turn, members, context.replace(generation=memory.generations[turn])
-
-
-def _with(items: Any, index: int, item: Any) -> tuple[Any, ...]:
-    return (*items[:index], item, *items[index + 1 :])

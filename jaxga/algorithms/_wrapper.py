@@ -55,14 +55,21 @@ def as_algorithms(name: str, algorithms: Any) -> tuple[AbstractAlgorithm, ...]:
 
 
 def prepare_all(
-    name: str, algorithms: Sequence[AbstractAlgorithm], space: AbstractSpace
+    name: str, algorithms: Sequence[AbstractAlgorithm], space: AbstractSpace, *, alike: bool = False
 ) -> tuple[AbstractAlgorithm, ...]:
-    """Each of the algorithms inside `name`, prepared; raises if one refines."""
+    """Each of the algorithms inside `name`, prepared; raises if one refines, or if their sizes
+    should be `alike` and are not."""
     prepared = tuple(each.prepare(space) for each in algorithms)
     if any(each._refines for each in prepared):
         raise ValueError(
             f"{name}: one of algorithms refines its children. Put Memetic around the {name} "
             "instead."
+        )
+    sizes = [each.sizes(space) for each in prepared]
+    if alike and len(set(sizes)) > 1:
+        raise ValueError(
+            f"{name}: algorithms have the sizes {sizes}. One program runs them all, so give them "
+            "the same population and offspring."
         )
     return prepared
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, Int, PyTree
 
 from jaxga._individuals.population import row_count
 from jaxga._problem.objective import Measurement
+from jaxga._problem.plane import Plane
 from jaxga._problem.reading import Reading
 from jaxga._xla import random
 from jaxga._xla.order import order_of
@@ -43,6 +44,8 @@ class Run(NamedTuple):
     reserve: Int[Array, ""]
     memory_limit: int
     vector: bool
+    # The linear equalities that candidates are moved onto.
+    plane: Plane | None = None
 
 
 class Carry(NamedTuple):
@@ -63,8 +66,13 @@ def start(
     x, state = run.algorithm.init(
         key, space, x0=given, maximize=maximize, memory_limit=run.memory_limit
     )
+    sample = state._pending
     state, found = evaluate_and_tell(run, x, state)
     reach = jnp.abs(found.eq).max(axis=0)
+    if run.plane is not None and sample is not None:
+        # Refinement may use all of the tolerance, though the generations do not.
+        residuals = jnp.abs(run.plane.residuals(sample.genomes)).max(axis=0)
+        reach = reach.at[run.plane.rows].set(residuals.astype(reach.dtype))
     free = reach.size and found.x is None and not space._has_own_repair()
     sampled = given is None or row_count(given) < row_count(x)
     least = reach.min(where=reach > 0, initial=jnp.inf) if free and sampled else None
@@ -113,6 +121,11 @@ def breed(run: Run, state: State) -> State:
 
 def evaluate_and_tell(run: Run, x: PyTree, state: State) -> tuple[State, Measurement]:
     """The state once the candidates `x` that it awaits have been evaluated."""
+    if run.plane is not None and state._pending is not None:
+        pending = state._pending._replace(
+            genomes=run.plane.project(state._pending.genomes, state.space)
+        )
+        x, state = state.space.decode(pending.genomes), state._replace(_pending=pending)
     rows = None if state._search is None else run.algorithm._key_rows(state.space)
     found, violation = run.objective.evaluate(x, state._keys()[1], state._coming_generation(), rows)
     if jnp.ndim(found.fun) > 1 and not run.vector:

@@ -12,6 +12,7 @@ from jaxga._problem.blackbox import check_black_boxes
 from jaxga._problem.digest import python_digest, traced_digest
 from jaxga._problem.objective import Objective
 from jaxga._problem.overflow import check_integers
+from jaxga._problem.plane import plane_of
 from jaxga._problem.precision import check_data
 from jaxga._problem.reading import Reading
 from jaxga._xla import random
@@ -111,6 +112,8 @@ def make_plan(
         run = jax.tree.map(
             lambda leaf: jax.device_put(leaf.view()) if _is_large(leaf) else leaf, run
         )
+    if recipe.format > 1:
+        run = run._replace(plane=plane_of(run.objective, space))
     open_ended = request.generations is None and request.max_evals is None
     return Plan(run, space, given, maximize, generations, open_ended, recipe, digest)
 

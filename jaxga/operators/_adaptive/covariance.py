@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
 from jaxga._xla import random
-from jaxga._xla.settings import flag, nonnegative, positive
+from jaxga._xla.settings import flag, nonnegative, number, positive
 from jaxga.operators._adaptive.distribution import Distribution, rank_weights, standard_rates
 from jaxga.operators._adaptive.shared import members_of, memory_of
 from jaxga.operators._base import AbstractCrossover
@@ -38,10 +38,11 @@ class CovarianceCrossover(AbstractCrossover):
 
     Args:
         scale: The first standard deviation, as a share of the range of the first population.
-        growth: A search that starts in generation g has `k = 1 + growth * g`. Under `Restarts`
-            each search is thus more thorough than the last, as in IPOP-CMA-ES.
+        growth: A search that starts in generation g has `k = pooling + growth * g`. Under
+            `Restarts` each search is thus more thorough than the last, as in IPOP-CMA-ES.
         diagonal: Adapt only each gene's own deviation, in time and memory linear in the genes.
             Otherwise both are quadratic.
+        pooling: The k of the first search.
     """
 
     serves: ClassVar = ("real",)
@@ -50,6 +51,7 @@ class CovarianceCrossover(AbstractCrossover):
     _: dataclasses.KW_ONLY
     growth: ArrayLike = nonnegative(0.01, schedule=False)
     diagonal: bool = flag(False)
+    pooling: ArrayLike = number(1.0, low=1, schedule=False)
 
     def arity(self, space: AbstractSpace) -> tuple[int, int]:
         return 1, 1
@@ -57,7 +59,7 @@ class CovarianceCrossover(AbstractCrossover):
     def init(self, context: Context) -> Distribution:
         members = members_of(context)
         best = members.genomes[ordering.best_index(members)]
-        pooled = 1 + jnp.asarray(self.growth) * context.generation
+        pooled = self.pooling + jnp.asarray(self.growth) * context.generation
         scale = context.rate(self.scale, best.dtype)
         return Distribution.around(best, scale, pooled, context.space, self.diagonal)
 

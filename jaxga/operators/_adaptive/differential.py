@@ -119,16 +119,14 @@ class DifferentialCrossover(AbstractCrossover):
                 turned = share * (pool[best] - own) + jnp.sqrt(share) * difference
                 turned *= controls.scale[:, None]
             move = choose(controls.rotated, turned, move)
-        child = own + move
-        inside = context.space.repair(child)
-        return jnp.where(inside == child, child, own + (inside - own) / 2)[None]
+        return stepped(own, move, context.space)[None]
 
     def adapt(self, key: PRNGKeyArray, children: Population, context: Context) -> Successes:
         words = random.bits(key, (_CONTROL_WORDS, children.size))
         memory, controls = memory_of(self, context), self._controls(words, context)
         parents = members_of(context).take(context.own_parents(children.size))
         won = children.better_than(parents)
-        weights = _gains(parents, children, won).astype(memory.means.dtype)
+        weights = gains(parents, children, won).astype(memory.means.dtype)
         scale, gene_rate = controls.scale, controls.gene_rate
         terms = jnp.stack([scale**2, gene_rate, scale, jnp.ones_like(scale)])
         sums = jnp.sum(terms * weights[None], axis=1)
@@ -146,19 +144,31 @@ class DifferentialCrossover(AbstractCrossover):
         memory = memory_of(self, context)
         unit = random.to_unit(words, memory.means.dtype)
         scale, gene_rate = memory.means[random.to_index(words[0], self.memory_size)].T
-        # The angles whose tangents give a positive scale.
-        least = jnp.arctan(-scale / _JITTER)
-        scale += _JITTER * jnp.tan(least + unit[1] * (jnp.pi / 2 - least))
-        # Box and Muller's normal compiles sooner than the inverse error function.
-        gene_rate += _JITTER * jnp.sqrt(-2 * jnp.log(1 - unit[2])) * jnp.cos(jnp.pi * unit[3])
+        scale, gene_rate = jittered(scale, gene_rate, unit[1:4])
         rotated = None
         if memory.wins is not None:
             wins = memory.wins + jnp.finfo(unit.dtype).eps
             rotated = unit[4] < jnp.clip(wins[1] / wins.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
-        return _Controls(jnp.minimum(jnp.abs(scale), 1), jnp.clip(gene_rate, 0, 1), rotated)
+        return _Controls(scale, gene_rate, rotated)
 
 
-def _gains(parents: Population, children: Population, won: Array) -> Float[Array, " n"]:
+def jittered(scale: Array, gene_rate: Array, unit: Float[Array, "3 n"]) -> tuple[Array, Array]:
+    """Draws of F and CR about these means, from uniform numbers."""
+    # The angles whose tangents give a positive scale.
+    least = jnp.arctan(-scale / _JITTER)
+    scale += _JITTER * jnp.tan(least + unit[0] * (jnp.pi / 2 - least))
+    # Box and Muller's normal compiles sooner than the inverse error function.
+    gene_rate += _JITTER * jnp.sqrt(-2 * jnp.log(1 - unit[1])) * jnp.cos(jnp.pi * unit[2])
+    return jnp.minimum(jnp.abs(scale), 1), jnp.clip(gene_rate, 0, 1)
+
+
+def stepped(own: Array, move: Array, space: AbstractSpace) -> Array:
+    """`own + move`, but a gene that would pass a bound goes halfway to it."""
+    inside = space.repair(child := own + move)
+    return jnp.where(inside == child, child, own + (inside - own) / 2)
+
+
+def gains(parents: Population, children: Population, won: Array) -> Float[Array, " n"]:
     """What each winner gained, at most 1: in violation if any did so, else in cost."""
     before, after = ordering.sort_keys(parents), ordering.sort_keys(children)
     by_violation = jnp.any(after[0] < before[0])

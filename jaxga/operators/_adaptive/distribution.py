@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxga._xla.matmul import matmul
+from jaxga.operators._adaptive.folding import fold, unfold
 from jaxga.spaces import AbstractSpace
 
 # Both as shares of a gene's range. A wider distribution would fold onto itself, and see no slope.
@@ -46,7 +47,7 @@ class Distribution(NamedTuple):
         (lower, upper), first = space.finite_bounds, space._width_near(point)
         deviation = scale * jnp.where(first > 0, first / (upper - lower), 1)
         factor = deviation if diagonal else deviation[None] * jnp.eye(point.size, dtype=point.dtype)
-        mean = _unfold(point, *space.bounds, upper - lower)
+        mean = unfold(point, space, _MARGIN)
         return cls(mean, factor, jnp.zeros_like(point), pooled.astype(point.dtype))
 
     def points(self, draws: Float[Array, "n genes"], space: AbstractSpace) -> Array:
@@ -54,12 +55,7 @@ class Distribution(NamedTuple):
         lower, upper = (bound[None] for bound in space.finite_bounds)
         diagonal = self.factor.ndim == 1
         steps = draws * self.factor[None] if diagonal else matmul(draws, self.factor.T)
-        points, bounds = self.mean[None] + (upper - lower) * steps, [b[None] for b in space.bounds]
-        folded = _fold(points, lower, upper)
-        if not space._is_closed:
-            reflected = _reflect(points, bounds[0], bounds[1], upper - lower)
-            folded = jnp.where(jnp.isfinite(bounds[1] - bounds[0]), folded, reflected)
-        return space.repair(folded)
+        return fold(self.mean[None] + (upper - lower) * steps, space, _MARGIN)
 
     def adapted(
         self,
@@ -124,32 +120,3 @@ def standard_rates(genes: int, parents: Array, diagonal: bool) -> Rates:
     return Rates(jnp.ones_like(path), path, path / damping, rank_one, best, worst)
 
 
-def _fold(points: Array, lower: Array, upper: Array) -> Array:
-    """Mirror points into the box, rounding each crease so that an optimum on a bound is smooth."""
-    width = upper - lower
-    unit = (points - lower) / jnp.where(width > 0, width, 1)
-    # A triangle wave between -margin and 1 + margin, as a distance from the nearer end.
-    period = 1 + 2 * _MARGIN
-    turns = jnp.round((unit + _MARGIN) / period)
-    depth = jnp.abs(unit + _MARGIN - turns * period)
-    inward = jnp.where(depth < 2 * _MARGIN, depth**2 / (4 * _MARGIN), depth - _MARGIN) * width
-    folded = jnp.where(turns / 2 == jnp.floor(turns / 2), lower + inward, upper - inward)
-    # Points well inside keep every digit.
-    return jnp.where((unit >= _MARGIN) & (unit <= 1 - _MARGIN), points, folded)
-
-
-def _reflect(points: Array, lower: Array, upper: Array, width: Array) -> Array:
-    """Likewise for genes that have one bound or none, and `width` as their range."""
-    margin, inward = _MARGIN * width, jnp.minimum(points - lower, upper - points)
-    depth = jnp.abs(inward + margin)
-    mirrored = jnp.where(depth < 2 * margin, depth**2 / (4 * margin), depth - margin)
-    folded = jnp.where(jnp.isfinite(lower), lower + mirrored, upper - mirrored)
-    return jnp.where(inward >= margin, points, folded)
-
-
-def _unfold(point: Array, lower: Array, upper: Array, width: Array) -> Array:
-    """The nearest point that folds onto this point of the box."""
-    margin = _MARGIN * width
-    inward = jnp.minimum(point - lower, upper - point)
-    outward = (jnp.sqrt(margin) - jnp.sqrt(jnp.minimum(inward, margin))) ** 2
-    return jnp.where(point - lower < upper - point, point - outward, point + outward)
