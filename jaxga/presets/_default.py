@@ -1,5 +1,6 @@
 """What `minimize` runs when no algorithm is given."""
 
+import functools
 from typing import Any
 
 from jaxga._xla.settings import as_count, check_count
@@ -54,7 +55,7 @@ def default(
         check_count("parallel", parallel := as_count(parallel), 1)
     if follows_slopes(space, max_evals, constrained, noisy):
         return strategy(max_evals, parallel, noisy)
-    recipe = real if space.kind == "real" else discrete
+    recipe = functools.partial(real, noisy=noisy) if space.kind == "real" else discrete
     if noisy:
         return Noisy(recipe(space, max_evals, constrained, beside_repeats(parallel)))
     return recipe(space, max_evals, constrained, parallel)

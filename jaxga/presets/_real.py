@@ -1,32 +1,50 @@
 """What `minimize` runs on a box of real numbers."""
 
 import functools
+import math
 
 from jaxga import operators as ops
 from jaxga.algorithms import (
     CMA,
     GA,
     AbstractAlgorithm,
+    Alternation,
     CoordinateSearch,
+    DifferentialEvolution,
     Ensemble,
     Memetic,
     Portfolio,
+    QuasiNewton,
     Restarts,
 )
 from jaxga.presets._width import WIDE, width
-from jaxga.refine import Auto
+from jaxga.refine import SQP, Auto
 from jaxga.spaces import AbstractSpace
+
+# Up to this many genes, a generation can hold a gradient by central differences.
+_FEW_GENES = 31
+import os
+K=eval(os.environ.get("K","{}"))
 
 
 def real(
-    space: AbstractSpace, max_evals: int, constrained: bool, parallel: int | None
+    space: AbstractSpace, max_evals: int, constrained: bool, parallel: int | None, noisy: bool
 ) -> AbstractAlgorithm:
     """A recipe that saves evaluations or, if many can run at once, generations."""
-    size = width(_population(space.genes, max_evals), parallel, max_evals)
+    genes = space.genes
+    size = width(_population(genes, max_evals), parallel, max_evals)
     if size > WIDE:
-        return _wide(space.genes, size, constrained)
-    algorithm = _narrow(space.genes, size, max_evals)
-    return Memetic(algorithm, Auto(iterations=50), every=25) if constrained else algorithm
+        return _wide(genes, size, constrained)
+    if not _is_ample(genes, max_evals):
+        algorithm = _covariance(genes, size)
+        if not (constrained or noisy or parallel) and genes <= _FEW_GENES:
+            return Memetic(algorithm, SQP(**K.get("sqp",{})), every=K.get("every",25))
+    elif noisy or genes > _FEW_GENES:
+        algorithm = _portfolio(genes, size)
+    else:
+        rounds = math.ceil(max(2 * genes + 2, 10) / (parallel or 1))
+        algorithm = _alternation(genes, rounds * (parallel or 1), max_evals, constrained)
+    return Memetic(algorithm, Auto(iterations=50), every=K.get("cevery",25)) if constrained else algorithm
 
 
 def _is_ample(genes: int, max_evals: int) -> bool:
@@ -40,25 +58,42 @@ def _population(genes: int, max_evals: int) -> int:
     return 10 if max_evals >= 30 else 4 if max_evals >= 8 else 2
 
 
-def _narrow(genes: int, population: int, max_evals: int) -> AbstractAlgorithm:
-    def ga(crossover: ops.AbstractCrossover, replacement: ops.AbstractReplacement) -> GA:
-        return GA(
-            population,
-            selection=ops.RoundRobin(),
-            crossover=crossover,
-            mutation=ops.NoMutation(),
-            replacement=replacement,
-        )
-
-    # A step's length grows as the root of the genes, and takes that much longer to adapt.
-    covariance = ops.CovarianceCrossover(scale=min(0.1, genes**-0.5), diagonal=genes > 100)
-    differential = ops.DifferentialCrossover(
-        gene_rate=0.2, eigenbasis=genes < population, exact=False
+def _ga(size: int, crossover: ops.AbstractCrossover, replacement: ops.AbstractReplacement) -> GA:
+    return GA(
+        size,
+        selection=ops.RoundRobin(),
+        crossover=crossover,
+        mutation=ops.NoMutation(),
+        replacement=replacement,
     )
 
-    first = Restarts(ga(covariance, ops.Elitist(0)), patience=200 + genes)
-    second = Restarts(ga(differential, ops.OneToOne()), patience=100 + genes, growth=0)
-    return Portfolio([first, second]) if _is_ample(genes, max_evals) else first
+
+def _covariance(genes: int, size: int, **settings: float) -> AbstractAlgorithm:
+    # A step's length grows as the root of the genes, and takes that much longer to adapt.
+    crossover = ops.CovarianceCrossover(min(0.1, genes**-0.5), diagonal=genes > 100, **settings)
+    return Restarts(_ga(size, crossover, ops.Elitist(0)), patience=200 + genes)
+
+
+def _portfolio(genes: int, size: int) -> AbstractAlgorithm:
+    crossover = ops.DifferentialCrossover(gene_rate=0.2, eigenbasis=genes < size, exact=False)
+    differential = Restarts(_ga(size, crossover, ops.OneToOne()), patience=100 + genes, growth=0)
+    return Portfolio([_covariance(genes, size), differential])
+
+
+def _alternation(genes: int, size: int, max_evals: int, constrained: bool) -> AbstractAlgorithm:
+    shares = K.get("cshares",(0.3, 0.7)) if constrained else K.get("shares",(0.3, 0.55, 0.15))
+    first, second, *_ = (share * max_evals / size for share in shares)
+    algorithms = [
+        _covariance(genes, size, growth=0.005, pooling=max(K.get("pool",1)*first / (100 + 10 * genes), 1.0)),
+        # It must have converged by the end, though the others' free turns shorten its share.
+        DifferentialEvolution(
+            K.get("mult",8) * size,
+            offspring=size,
+            generations=max(int(0.77 * second), 1),
+            lenience=K.get("len",0.2) if constrained else None,
+        ),
+    ]
+    return Alternation(algorithms if constrained else [*algorithms, QuasiNewton(size)], shares=shares)
 
 
 def _wide(genes: int, size: int, constrained: bool) -> AbstractAlgorithm:

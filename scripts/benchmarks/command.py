@@ -24,6 +24,8 @@ COMMANDS = {
     "scaling": ("generation.scaling", "time and memory against runs, generations and members"),
     "gpu": ("gpu.studies", "a generation on a GPU: timed if there is one, or else counted"),
     "bbob": ("search.bbob", "scores on COCO's 24 noiseless functions"),
+    "cec": ("search.cec", "ranks on CEC 2022, beside ARRDE and L-SRTDE"),
+    "fits": ("search.fits", "NIST's nonlinear regressions, from a folder of its files"),
     "search": ("search.success", "how often the default finds a known optimum"),
     "discrete": ("search.discrete", "tours, knapsacks and mixed variables"),
     "pareto": ("search.pareto", "several objectives, beside pymoo"),

@@ -1,0 +1,73 @@
+"""NIST's Statistical Reference Datasets for nonlinear regression, as black boxes.
+
+A parameter lies between 0 and ten times the larger of its two starting values. A run has 10,000
+evaluations a variable, and solves the fit if its sum of squares is within a millionth of the
+certified one.
+"""
+
+import argparse
+import re
+from pathlib import Path
+
+import numpy as np
+
+import jaxga
+
+FLOAT64 = True
+# The certified sum of Lanczos1 is below what float64 resolves.
+_LEAST_UNIT = 1e-16
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--folder", type=Path, required=True, help="holds NIST's .dat files")
+    parser.add_argument("--key", type=int, default=0, help="of the first run")
+
+
+class Fit:
+    """One file: its model, its data, and the box around its starting values."""
+
+    def __init__(self, path: Path) -> None:
+        text = path.read_text()
+        header, _, table = text.rpartition("Data:")
+        columns, *rows = (line.split() for line in table.strip().splitlines())
+        self.names = dict(zip(columns, np.array(rows, float).T, strict=True))
+        self.names |= {name: getattr(np, name) for name in "exp log cos sin arctan pi".split()}
+        formula = re.findall(r"^\s*(y|log\[y\])\s*=([^=]*?)\+\s*e\s*$", header, re.MULTILINE)[0]
+        residual = "{} - ({})".format(*formula).translate(str.maketrans("[]\n", "() "))
+        self.residual = compile(residual, path.name, "eval")
+
+        lines = re.findall(r"^\s*b\d+\s*=(.*)", header, re.MULTILINE)
+        first, second, certified, _ = np.array([line.split() for line in lines], float).T
+        ends = np.copysign(10 * np.maximum(abs(first), abs(second)), certified)
+        self.bounds = [sorted((0.0, end)) for end in ends]
+        least = float(re.findall(r"Residual Sum of Squares:\s*(\S+)", header)[0])
+        self.target = least + 1e-6 * max(least, _LEAST_UNIT)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        parameters = {f"b{i}": column[:, None] for i, column in enumerate(points.T, 1)}
+        with np.errstate(all="ignore"):
+            return np.sum(eval(self.residual, self.names | parameters) ** 2, axis=1)
+
+
+def fits(folder: Path, key: int, runs: int = 3) -> None:
+    """The runs that solve each fit."""
+    solved = []
+    for path in sorted(folder.glob("*.dat")):
+        fit = Fit(path)
+        results = [
+            jaxga.minimize(
+                jaxga.blackbox(fit, batched=True),
+                fit.bounds,
+                key=key + run,
+                max_evals=10_000 * len(fit.bounds),
+                stop=jaxga.stop.Target(fit.target),
+            )
+            for run in range(runs)
+        ]
+        solved.append(sum(bool(result.fun <= fit.target) for result in results))
+        spent = np.median([result.nfev for result in results])
+        print(f"{path.stem:10}{solved[-1]:3}/{runs}   median evaluations {spent:7,.0f}", flush=True)
+    print(f"{'all':10}{sum(solved):3}/{runs * len(solved)}")
+
+
+STUDIES = {"fits": fits}
