@@ -19,9 +19,12 @@ def discrete(
     algorithm = _search(space, max_evals, parallel)
     if not (constrained and has_real_part(space)):
         return algorithm
-    # A refinement takes up to a hundred evaluations one after another, while the rest wait.
-    wide = width(1, parallel, max_evals) > WIDE
-    return Memetic(algorithm, Auto(iterations=50), every=100 if wide else 25)
+    if width(1, parallel, max_evals) > WIDE:
+        # A refinement takes up to a hundred evaluations one after another, while the rest wait.
+        return Memetic(algorithm, Auto(iterations=50), every=100)
+    # New discrete choices lose to the old ones until their real variables have been refined. An
+    # odd interval reaches both parts of a portfolio.
+    return Memetic(algorithm, Auto(iterations=20), count=2, every=3, distinct=True)
 
 
 def _search(space: AbstractSpace, max_evals: int, parallel: int | None) -> AbstractAlgorithm:

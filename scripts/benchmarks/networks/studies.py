@@ -2,14 +2,13 @@
 
 import argparse
 import functools
-import json
 import statistics
-from collections.abc import Callable
 from pathlib import Path
 
 import jax.numpy as jnp
 
 import jaxga
+from benchmarks.common.kept import kept
 from benchmarks.common.tables import header, row
 from benchmarks.common.worker import Run, Worker
 from benchmarks.networks import evosax_runs, tasks
@@ -37,8 +36,9 @@ def returns(runs: int = 5, cache: Path | None = None) -> None:
             for trainer in ("jaxga", *PEERS):
                 folder = cache if trainer in PEERS else None
                 found = [
-                    _kept(
-                        folder and folder / f"{trainer}-{name}-{hidden}-{episodes}-{seed}.json",
+                    kept(
+                        folder,
+                        (trainer, name, hidden, episodes, seed),
                         functools.partial(_trained, trainer, task, hidden, episodes, seed),
                     )
                     for seed in range(runs)
@@ -55,15 +55,6 @@ def _trained(trainer: str, task: tasks.Task, hidden: int, episodes: int, seed: i
     space = jaxga.spaces.Around(weights)
     result = jaxga.maximize(task.reward, space, key=seed, with_key=True, max_evals=episodes)
     return tasks.fresh_mean(task, result.x)
-
-
-def _kept(path: Path | None, measure: Callable[[], float]) -> float:
-    if path is None:
-        return measure()
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(measure()))
-    return json.loads(path.read_text())
 
 
 def memory() -> None:

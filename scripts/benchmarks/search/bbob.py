@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import json
 import math
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 
 import jaxga
 from benchmarks.command import at_least
+from benchmarks.common.kept import kept
 from benchmarks.common.peers import PEERS, Finished
 
 FUNCTIONS = range(1, 25)
@@ -105,15 +105,15 @@ def measure(
 ) -> list[list[int]]:
     """For each function, the evaluations at which targets fell. A peer's are kept in `folder`."""
     trials = [Trial(number, dimension, instance, budget) for number in FUNCTIONS]
-    if name not in PEERS:
-        run_ours(name, trials, settings)
+
+    def hits() -> list[list[int]]:
+        if name in PEERS:
+            run_peer(name, trials)
+        else:
+            run_ours(name, trials, settings)
         return [trial.hits for trial in trials]
-    path = folder / f"{name}-{dimension}-{instance}-{budget}.json"
-    if not path.exists():
-        run_peer(name, trials)
-        folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps([trial.hits for trial in trials]))
-    return json.loads(path.read_text())
+
+    return kept(folder if name in PEERS else None, (name, dimension, instance, budget), hits)
 
 
 def scores(
