@@ -75,9 +75,10 @@ def _plane_of(objective: Reading, space: AbstractSpace) -> Plane | None:
     batch = objective.returns.eq.shape[:-1]
 
     def equalities(genome: Array) -> Array:
-        key = random.wrap(random.key_data(0))
+        key: Any = random.wrap(random.key_data(0))
         key = (random.split(key, *batch) if batch else key) if objective.with_key else None
-        return objective._call(space.decode(jnp.broadcast_to(genome, batch + genome.shape)), key, 0).eq
+        x = space.decode(jnp.broadcast_to(genome, batch + genome.shape))
+        return objective._call(x, key, 0).eq
 
     zero = jnp.zeros_like(space.bounds[0])
     part, affine = affine_part(equalities, zero)
@@ -91,7 +92,7 @@ def _plane_of(objective: Reading, space: AbstractSpace) -> Plane | None:
     with jax.default_matmul_precision("highest"):
         matrix, offset = jax.jacrev(linear)(zero), linear(zero)
     lower, upper, unit = _box(space)
-    centre = sum(space.finite_bounds) / 2
+    centre = jnp.add(*space.finite_bounds) / 2
     scaled = matrix * jnp.where(upper > lower, unit, 0)
     lengths = jnp.linalg.norm(scaled, axis=1)
     lengths = jnp.where(lengths > 0, lengths, 1)
@@ -107,7 +108,9 @@ def _plane_of(objective: Reading, space: AbstractSpace) -> Plane | None:
         margin = 0.25 * 0.8 ** turn.astype(point.dtype) * (upper > lower).astype(point.dtype)
         low, high = (lower - foot[None]) / unit + margin, (upper - foot[None]) / unit - margin
         reached = jnp.abs(matmul(point, normals.T)).max() < 4 * jnp.finfo(point.dtype).eps
-        return jnp.where(reached & (turn > 0), point, _nearer(jnp.clip(point, low, high), normals, low, high))
+        return jnp.where(
+            reached & (turn > 0), point, _nearer(jnp.clip(point, low, high), normals, low, high)
+        )
 
     point = lax.fori_loop(0, _ROUNDS_TO_ANCHOR, closer, zero[None])
     point -= matmul(matmul(point, normals.T), normals)

@@ -14,7 +14,14 @@ from jaxga._xla.jaxprs import Splicer, assemble, is_literal, summarize_one
 _CONSTANT, _AFFINE, _OTHER = range(3)
 _PRODUCTS = {"mul", "dot_general"}
 # These keep the elements of their operands, so each element keeps its degree.
-_LAYOUTS = {"concatenate", "stack", "reshape", "squeeze", "broadcast_in_dim", "convert_element_type"}
+_LAYOUTS = {
+    "concatenate",
+    "stack",
+    "reshape",
+    "squeeze",
+    "broadcast_in_dim",
+    "convert_element_type",
+}
 _LINEAR = _LAYOUTS | {
     *("add", "add_any", "sub", "neg", "reduce_sum", "cumsum", "copy", "select_n"),
     *("transpose", "rev", "pad", "slice", "split", "unstack", "tile", "gather", "dynamic_slice"),
@@ -50,7 +57,7 @@ def affine_part(
     jaxpr = assemble(closed.jaxpr, [*splice.constants, *dropped, *arguments], kept, [output])
 
     def part(x: Array) -> Array:
-        blanks = (jnp.zeros(var.aval.shape, var.aval.dtype) for var in dropped)
+        blanks = map(_zeros, dropped)
         return jax.core.eval_jaxpr(jaxpr, [], *splice.constants.values(), *blanks, x)[0]
 
     return part, np.broadcast_to(degree_of(output) == _AFFINE, output.aval.shape)
@@ -64,16 +71,28 @@ def _degree(equation: JaxprEqn, operands: list[Any]) -> Any:
         return _OTHER
     if not any(highest):
         return _CONSTANT
-    if not all(jnp.issubdtype(var.aval.dtype, jnp.floating) for var in equation.outvars):
+    if not all(map(_is_float, equation.outvars)):
         return _OTHER
     if name == "convert_element_type":
         return operands[0]
     if name in _LAYOUTS and len(np.unique(np.concatenate(list(map(np.ravel, operands))))) > 1:
         with jax.ensure_compile_time_eval():
-            shaped = (jnp.broadcast_to(d, a.aval.shape).astype(jnp.int32) for d, a in zip(operands, equation.invars, strict=True))
+            shaped = map(_spread, operands, equation.invars)
             return np.asarray(equation.primitive.bind(*shaped, **equation.params))
     if name in _PRODUCTS:
         return min(sum(highest), _OTHER)
     if name == "div":
         return _OTHER if highest[1] else highest[0]
     return max(highest) if name in _LINEAR else _OTHER
+
+
+def _zeros(var: Any) -> Array:
+    return jnp.zeros(var.aval.shape, var.aval.dtype)
+
+
+def _is_float(var: Any) -> bool:
+    return jnp.issubdtype(var.aval.dtype, jnp.floating)
+
+
+def _spread(degree: Any, atom: Any) -> Array:
+    return jnp.broadcast_to(degree, atom.aval.shape).astype(jnp.int32)

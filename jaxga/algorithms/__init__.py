@@ -1,11 +1,10 @@
 """Algorithms: a GA, and wrappers that are algorithms themselves, so that they nest."""
 
 from jaxga.algorithms._alternation import Alternation
-from jaxga.algorithms._differential import DifferentialEvolution
-from jaxga.algorithms._quasi_newton import QuasiNewton
 from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._cma import CMA
 from jaxga.algorithms._coordinates import CoordinateSearch
+from jaxga.algorithms._differential import DifferentialEvolution
 from jaxga.algorithms._ensemble import Ensemble
 from jaxga.algorithms._evolution_strategy import EvolutionStrategy
 from jaxga.algorithms._ga import GA
@@ -13,6 +12,7 @@ from jaxga.algorithms._islands import Islands
 from jaxga.algorithms._memetic import Memetic
 from jaxga.algorithms._noisy import Noisy
 from jaxga.algorithms._portfolio import Portfolio
+from jaxga.algorithms._quasi_newton import QuasiNewton
 from jaxga.algorithms._restarts import Restarts
 from jaxga.algorithms._state import Candidates, Proposal, Search, Sizes, State
 from jaxga.algorithms._wrapper import AbstractWrapper
@@ -22,11 +22,10 @@ __all__ = [
     "GA",
     "AbstractAlgorithm",
     "AbstractWrapper",
-    "Candidates",
     "Alternation",
-    "DifferentialEvolution",
-    "QuasiNewton",
+    "Candidates",
     "CoordinateSearch",
+    "DifferentialEvolution",
     "Ensemble",
     "EvolutionStrategy",
     "Islands",
@@ -34,6 +33,7 @@ __all__ = [
     "Noisy",
     "Portfolio",
     "Proposal",
+    "QuasiNewton",
     "Restarts",
     "Search",
     "Sizes",

@@ -23,6 +23,9 @@ from jaxga.algorithms._wrapper import as_algorithms, check_one_objective, prepar
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
+# What a generation that gains counts as. Were it free, a trickle of gains would starve the others.
+_PRICE_OF_A_GAIN = 0.1
+
 
 class _Memory(NamedTuple):
     # The memory of the first algorithm, and the searches of the others.
@@ -39,7 +42,11 @@ def _as_shares(shares: Any) -> Any:
     if shares is None or is_traced(shares):
         return shares if shares is None else jnp.asarray(shares, float)
     array = np.asarray(shares)
-    if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.all((array > 0) & (array < np.inf)):
+    if (
+        array.ndim != 1
+        or array.dtype.kind not in "iuf"
+        or not np.all((array > 0) & (array < np.inf))
+    ):
         raise ValueError(f"Alternation: shares is {shares!r}. Pass a list of positive numbers.")
     return array.astype(float)
 
@@ -47,8 +54,8 @@ def _as_shares(shares: Any) -> Any:
 class Alternation(AbstractAlgorithm):
     """Runs algorithms in turn, each for its share of the generations.
 
-    A generation that finds a new best point is free, so an algorithm that is gaining quickly goes
-    on at once. Unlike a `Portfolio`, it never starves one that needs time before it pays.
+    A generation that finds a new best point counts as a tenth, so an algorithm that is gaining
+    goes faster. Unlike a `Portfolio`, it never starves one that needs time before it pays.
 
     All start from one first population, made by the first algorithm. After that each keeps its own
     members and counts its own generations. `state.population` is the first algorithm's. In
@@ -128,7 +135,11 @@ class Alternation(AbstractAlgorithm):
         )
         own = jnp.arange(len(numbers)) == turn
         shares = jnp.asarray(1 if self.shares is None else self.shares, memory.waits.dtype)
-        waits = memory.waits - memory.waits[turn] + jnp.where(own & ~gained, 1 / shares, 0)
+        waits = (
+            memory.waits
+            - memory.waits[turn]
+            + jnp.where(own, jnp.where(gained, _PRICE_OF_A_GAIN, 1) / shares, 0)
+        )
         generations = memory.generations + own
         return Search(members, _Memory(inner, tuple(others), generations, waits, best, standing))
 

@@ -44,7 +44,9 @@ class Descent(NamedTuple):
         factor = _FIRST_RADIUS * jnp.eye(point.size, dtype=point.dtype)
         probes = zeros + min(float(jnp.finfo(point.dtype).eps) ** 0.25, 3e-3) / _FIRST_RADIUS
         infinity = jnp.inf * one
-        return cls(factor, point, zeros, zeros, probes, infinity, _FIRST_RADIUS * one, infinity, 0 * one)
+        return cls(
+            factor, point, zeros, zeros, probes, infinity, _FIRST_RADIUS * one, infinity, 0 * one
+        )
 
     def stencil(self, width: Vector) -> Float[Array, "2*genes+1 genes"]:
         """The trial point, then the probes ahead of it, then those behind."""
@@ -89,7 +91,9 @@ class Descent(NamedTuple):
         probes = jnp.minimum(jnp.maximum(probes, 30 * grain / lengths), _LONGEST_PROBE / lengths)
 
         gain = jnp.where(gained, self.value - value, 0)
-        pace = jnp.where(self.pace == jnp.inf, (genes + 3) * gain, self.pace * (1 - 1 / (genes + 3)) + gain)
+        pace = jnp.where(
+            self.pace == jnp.inf, (genes + 3) * gain, self.pace * (1 - 1 / (genes + 3)) + gain
+        )
         pace = jnp.where(gained | (self.pace < jnp.inf), pace, jnp.inf)
         idle = jnp.where(gain > 4 * eps * jnp.abs(best), 0, self.idle + 1)
         idle = jnp.where(jnp.isfinite(best + _length(step) + probes.sum()), idle, jnp.inf)

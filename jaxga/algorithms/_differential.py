@@ -113,7 +113,8 @@ class DifferentialEvolution(AbstractAlgorithm):
             return jnp.minimum((share * limit).astype(jnp.int32), jnp.asarray(limit, jnp.int32) - 1)
 
         means = jnp.concatenate([memory.means, jnp.array(_FIXED_MEANS, dtype)])
-        scale, gene_rate = jittered(*means[index(controls[0], len(means))].T, controls[1:])
+        drawn = means[index(controls[0], len(means))]
+        scale, gene_rate = jittered(drawn[:, 0], drawn[:, 1], controls[1:])
         scale = jnp.where(progress < 0.6, jnp.minimum(scale, 0.7), scale)
         pull = scale * jnp.where(progress < 0.2, 0.7, jnp.where(progress < 0.4, 0.8, 1.2))
 
@@ -126,7 +127,7 @@ class DifferentialEvolution(AbstractAlgorithm):
         tail = choose(picks[4] < 0.5, former[tail], pool.genomes[tail])
         step = pull[:, None] * (pool.genomes[best] - own)
         step += scale[:, None] * (pool.genomes[head] - tail)
-        kept = tosses.T < gene_rate[:, None]
+        kept = gene_rate[:, None] > tosses.T
         kept |= lax.iota(jnp.int32, space.genes)[None] == index(picks[5], space.genes)[:, None]
         bred = stepped(own, jnp.where(kept, step, 0), space), rows
 
@@ -162,7 +163,7 @@ class DifferentialEvolution(AbstractAlgorithm):
             tolerance = jnp.where(filling, violations[place], tolerance)
 
         # With too few generations left, the next search takes as many as the first.
-        late = memory.span[1] - generation < self.generations // 10 + 2 * self._rounds
+        late = memory.span[1] - generation < jnp.asarray(self.generations) // 10 + 2 * self._rounds
         end = jnp.where(late, generation + self.generations, memory.span[1])
         following = jnp.stack([generation + 1, end]).astype(jnp.int32)
         span = jnp.where(_has_collapsed(parents, context.space) & ~filling, following, memory.span)
@@ -176,7 +177,9 @@ class DifferentialEvolution(AbstractAlgorithm):
     def _stage(self, memory: _Memory, context: Context) -> tuple[Array, Array, Array]:
         """The present search's age, the share of its span that has passed, and its members."""
         age = jnp.asarray(context.generation, jnp.int32) - memory.span[0]
-        progress = jnp.clip(age / (memory.span[1] - memory.span[0]), 0, 1).astype(memory.table.dtype)
+        progress = jnp.clip(age / (memory.span[1] - memory.span[0]), 0, 1).astype(
+            memory.table.dtype
+        )
         extra = (self.population - self.offspring) * (1 - progress) ** 2
         return age, progress, self.offspring + extra.astype(jnp.int32)
 
@@ -190,7 +193,14 @@ class DifferentialEvolution(AbstractAlgorithm):
         return Population(rows[:, :genes], cost, violation)
 
 
-def _learned(means: Array, plan: _Plan, parents: Population, children: Population, generation: Array, share: Array) -> Array:
+def _learned(
+    means: Array,
+    plan: _Plan,
+    parents: Population,
+    children: Population,
+    generation: Array,
+    share: Array,
+) -> Array:
     """One entry moved towards the winners' Lehmer means, by half the `share` that has bred."""
     weights = gains(parents, children, children.better_than(parents))[None] * plan.controls
     squares, sums = jnp.sum(jnp.stack([weights * plan.controls, weights]), axis=2)

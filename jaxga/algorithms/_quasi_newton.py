@@ -3,8 +3,7 @@
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Population
@@ -104,7 +103,9 @@ class QuasiNewton(AbstractAlgorithm):
         lower, upper = space.finite_bounds
         values = _values(children)[:count]
         descent = memory.descent.advanced(values, upper - lower)
-        best = _lesser(_least(children if context.population is None else context.population), memory.best)
+        best = _lesser(
+            _least(children if context.population is None else context.population), memory.best
+        )
         sample = _lesser(_least(children.take(slice(count, None))), memory.sample)
         refined = jnp.minimum(memory.refined, values.min())
 
@@ -114,7 +115,9 @@ class QuasiNewton(AbstractAlgorithm):
         return Search(children, choose((descent.idle >= _PATIENCE) | lost, fresh, going))
 
 
-def _restarted(key: PRNGKeyArray, memory: _Memory, anywhere: Array, space: AbstractSpace) -> _Memory:
+def _restarted(
+    key: PRNGKeyArray, memory: _Memory, anywhere: Array, space: AbstractSpace
+) -> _Memory:
     """The memory at the start of the next descent. `anywhere` is a random genome."""
     _, _, best, sample, refined = memory
     unit = random.uniform(key, (3 + space.genes,), best.dtype, stream=1)

@@ -4,10 +4,7 @@ import functools
 from typing import Any
 
 from jaxga._xla.settings import as_count, check_count
-from jaxga.algorithms import (
-    AbstractAlgorithm,
-    Noisy,
-)
+from jaxga.algorithms import AbstractAlgorithm, Noisy
 from jaxga.presets._discrete import discrete
 from jaxga.presets._networks import beside_repeats, follows_slopes, strategy
 from jaxga.presets._real import real
@@ -24,11 +21,11 @@ def default(
 ) -> AbstractAlgorithm:
     """The algorithm that `minimize` chooses for a space and a budget.
 
-    On real variables it is a `Portfolio` of two restarted GAs: `CovarianceCrossover`, for variables
-    that interact, and `DifferentialCrossover`, for many local optima along the axes. A budget too
-    small to share goes to the first alone. Other spaces get a restarted GA with their own
-    operators. With constraints, `Memetic` refines the best child now and then. `minimize` adds a
-    final polish.
+    On real variables three searches take turns in an `algorithms.Alternation`: a restarted GA with
+    `CovarianceCrossover`, for variables that interact; `DifferentialEvolution`, for many local
+    optima; and `QuasiNewton`, for curved valleys. A budget too small to share goes to the first,
+    with frequent refinement. Other spaces get a restarted GA with their own operators. With
+    constraints, `Memetic` refines the best children now and then. `minimize` adds a final polish.
 
     More than 32 wide, it is instead an `algorithms.Ensemble` that saves generations: on real
     variables one large `CMA`, many small ones and a `CoordinateSearch`. The choice may improve
@@ -47,7 +44,7 @@ def default(
 
     Example:
         >>> type(default([(-5, 5)] * 10, max_evals=100_000)).__name__
-        'Portfolio'
+        'Alternation'
     """
     space, max_evals = as_space(space), as_count(max_evals)
     check_count("max_evals", max_evals, 1)

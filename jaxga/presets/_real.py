@@ -23,8 +23,6 @@ from jaxga.spaces import AbstractSpace
 
 # Up to this many genes, a generation can hold a gradient by central differences.
 _FEW_GENES = 31
-import os
-K=eval(os.environ.get("K","{}"))
 
 
 def real(
@@ -38,13 +36,13 @@ def real(
     if not _is_ample(genes, max_evals):
         algorithm = _covariance(genes, size)
         if not (constrained or noisy or parallel) and genes <= _FEW_GENES:
-            return Memetic(algorithm, SQP(**K.get("sqp",{})), every=K.get("every",25))
+            return Memetic(algorithm, SQP(), every=25)
     elif noisy or genes > _FEW_GENES:
         algorithm = _portfolio(genes, size)
     else:
         rounds = math.ceil(max(2 * genes + 2, 10) / (parallel or 1))
         algorithm = _alternation(genes, rounds * (parallel or 1), max_evals, constrained)
-    return Memetic(algorithm, Auto(iterations=50), every=K.get("cevery",25)) if constrained else algorithm
+    return Memetic(algorithm, Auto(iterations=50), every=25) if constrained else algorithm
 
 
 def _is_ample(genes: int, max_evals: int) -> bool:
@@ -81,19 +79,24 @@ def _portfolio(genes: int, size: int) -> AbstractAlgorithm:
 
 
 def _alternation(genes: int, size: int, max_evals: int, constrained: bool) -> AbstractAlgorithm:
-    shares = K.get("cshares",(0.3, 0.7)) if constrained else K.get("shares",(0.3, 0.55, 0.15))
-    first, second, *_ = (share * max_evals / size for share in shares)
+    shares: tuple[float, ...] = (0.3, 0.55, 0.15) if genes <= 12 else (0.4, 0.48, 0.12)
+    if constrained:
+        shares = (0.3, 0.7)
+    first, second = (share * max_evals / size for share in shares[:2])
+    # One search as thorough as its share allows: a covariance has genes^2 entries to learn.
+    pooling = max(first / (100 + genes**2), 1.0)
     algorithms = [
-        _covariance(genes, size, growth=0.005, pooling=max(K.get("pool",1)*first / (100 + 10 * genes), 1.0)),
-        # It must have converged by the end, though the others' free turns shorten its share.
+        _covariance(genes, size, growth=0.005, pooling=pooling),
         DifferentialEvolution(
-            K.get("mult",8) * size,
+            8 * size,
             offspring=size,
+            # It must have converged by the end, though the others' gains shorten its share.
             generations=max(int(0.77 * second), 1),
-            lenience=K.get("len",0.2) if constrained else None,
+            lenience=0.2 if constrained else None,
         ),
     ]
-    return Alternation(algorithms if constrained else [*algorithms, QuasiNewton(size)], shares=shares)
+    descents = [] if constrained else [QuasiNewton(size)]
+    return Alternation([*algorithms, *descents], shares=shares)
 
 
 def _wide(genes: int, size: int, constrained: bool) -> AbstractAlgorithm:

@@ -59,7 +59,7 @@ class CovarianceCrossover(AbstractCrossover):
     def init(self, context: Context) -> Distribution:
         members = members_of(context)
         best = members.genomes[ordering.best_index(members)]
-        pooled = self.pooling + jnp.asarray(self.growth) * context.generation
+        pooled = jnp.asarray(self.growth) * context.generation + self.pooling
         scale = context.rate(self.scale, best.dtype)
         return Distribution.around(best, scale, pooled, context.space, self.diagonal)
 

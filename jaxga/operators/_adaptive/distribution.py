@@ -118,5 +118,3 @@ def standard_rates(genes: int, parents: Array, diagonal: bool) -> Rates:
     best = jnp.minimum(best, 1 - rank_one)
     worst = jnp.clip(1 - rank_one - best, 0, genes * (rank_one + best)) / genes
     return Rates(jnp.ones_like(path), path, path / damping, rank_one, best, worst)
-
-

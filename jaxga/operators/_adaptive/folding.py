@@ -9,7 +9,9 @@ from jaxga.spaces import AbstractSpace
 def fold(points: Float[Array, "n genes"], space: AbstractSpace, margin: float) -> Array:
     """Mirror points into the space. An optimum on a bound is smooth, since each crease is rounded
     over `margin` of the range."""
-    (lower, upper), (low, high) = ([row[None] for row in pair] for pair in (space.bounds, space.finite_bounds))
+    (lower, upper), (low, high) = (
+        [row[None] for row in pair] for pair in (space.bounds, space.finite_bounds)
+    )
     folded = _between(points, low, high, margin)
     if not space._is_closed:
         reflected = _beside(points, lower, upper, margin * (high - low))
@@ -47,5 +49,3 @@ def _beside(points: Array, lower: Array, upper: Array, margin: Array) -> Array:
     mirrored = jnp.where(depth < 2 * margin, depth**2 / (4 * margin), depth - margin)
     folded = jnp.where(jnp.isfinite(lower), lower + mirrored, upper - mirrored)
     return jnp.where(inward >= margin, points, folded)
-
-

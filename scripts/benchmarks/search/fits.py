@@ -16,6 +16,7 @@ import jaxga
 FLOAT64 = True
 # The certified sum of Lanczos1 is below what float64 resolves.
 _LEAST_UNIT = 1e-16
+_NAMES = ("exp", "log", "cos", "sin", "arctan", "pi")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +32,7 @@ class Fit:
         header, _, table = text.rpartition("Data:")
         columns, *rows = (line.split() for line in table.strip().splitlines())
         self.names = dict(zip(columns, np.array(rows, float).T, strict=True))
-        self.names |= {name: getattr(np, name) for name in "exp log cos sin arctan pi".split()}
+        self.names |= {name: getattr(np, name) for name in _NAMES}
         formula = re.findall(r"^\s*(y|log\[y\])\s*=([^=]*?)\+\s*e\s*$", header, re.MULTILINE)[0]
         residual = "{} - ({})".format(*formula).translate(str.maketrans("[]\n", "() "))
         self.residual = compile(residual, path.name, "eval")
