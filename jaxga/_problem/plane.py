@@ -1,6 +1,6 @@
 """The linear equalities of a problem, and moving genomes onto them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp

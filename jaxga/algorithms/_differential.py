@@ -160,7 +160,7 @@ class DifferentialEvolution(AbstractAlgorithm):
         if self.lenience is not None:
             violations = jnp.sort(ordering.sort_keys(children)[0])
             place = (jnp.asarray(self.lenience) * (self.offspring - 1)).astype(jnp.int32)
-            tolerance = jnp.where(filling, violations[place], tolerance)
+            tolerance = jnp.where(filling, violations[place].astype(table.dtype), tolerance)
 
         # With too few generations left, the next search takes as many as the first.
         late = memory.span[1] - generation < jnp.asarray(self.generations) // 10 + 2 * self._rounds

@@ -9,8 +9,10 @@ import argparse
 import importlib
 import inspect
 import os
+import shutil
 import sys
 from collections.abc import Callable
+from importlib.util import find_spec
 from types import ModuleType
 
 # Modules are named, not imported, so that each subcommand needs only its own peers.
@@ -59,6 +61,9 @@ def main() -> None:
         print("\nEach has a --help of its own. The `bench` extra installs the peers.")
         return
     command = words.pop(0) if words and words[0] in COMMANDS else "speed"
+    if command == "gpu" and find_spec("jax_cuda12_plugin") and not shutil.which("nvidia-smi"):
+        # With no driver the plugin refuses to load, unless it is only asked to compile.
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
     module = importlib.import_module(f"benchmarks.{COMMANDS[command][0]}")
     _run(module, *_read(command, module, words))
 

@@ -34,7 +34,7 @@ def test_a_ga_evaluates_only_points_that_meet_linear_equalities(settings):
 
     def recorded(points):
         seen.extend(np.array(points))
-        return ((points - CENTRE) ** 2).sum(axis=1)
+        return ((points - CENTRE) ** 2).sum(axis=1).astype(np.float32)
 
     fun = jaxga.blackbox(recorded, batched=True)
     result = jaxga.minimize(fun, BOX, key=0, algorithm=jaxga.GA(50), generations=100, **settings)
