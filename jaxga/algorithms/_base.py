@@ -176,6 +176,11 @@ class AbstractAlgorithm(Configured):
         """Whether `_improve` does anything."""
         return False
 
+    @property
+    def _needs_objective(self) -> bool:
+        """Whether `tell` must be given the objective."""
+        return self._refines
+
     def _improve(
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
     ) -> tuple[Population, Effort]:
@@ -277,7 +282,7 @@ def _tell(
         begun = algorithm.begin(key, children, Context(state.space))
         search = checked_search(algorithm, begun, state.space)
     else:
-        if algorithm._refines:
+        if algorithm._needs_objective or (algorithm._refines and objective is not None):
             evaluator = Evaluator.of(state, objective, objective_key, generation)
             allowance = state._budget.max_evals - nfev - njev
             children, effort = algorithm._improve(children, evaluator, allowance, context)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
-import optax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
@@ -25,7 +24,7 @@ from jaxga.spaces import AbstractSpace
 # Two pairs. Each shows a slope, and together they show whether longer steps do better.
 GROUP = 4
 # The default step, in deviations.
-_ADAM, _LEARNING_RATE = optax.scale_by_adam(b1=0.5, b2=0.99), 0.3
+_LEARNING_RATE = 0.3
 # The probes' distance from the mean, as a share of the way that it has come.
 _PROBE = 0.1
 # The stride's logarithm has this ceiling, and this pull towards 0.
@@ -48,11 +47,19 @@ class _Memory(NamedTuple):
     age: Int[Array, ""]
 
 
+def _adam() -> Any:
+    import optax  # Slow to import, and most runs never need it.
+
+    return optax.scale_by_adam(b1=0.5, b2=0.99)
+
+
 def _as_optimizer(value: Any) -> Any:
-    if isinstance(value, optax.GradientTransformation):
-        return optax.GradientTransformation(*map(as_pytree, value))
     if value is None:
         return None
+    import optax
+
+    if isinstance(value, optax.GradientTransformation):
+        return optax.GradientTransformation(*map(as_pytree, value))
     raise TypeError(
         f"EvolutionStrategy: optimizer is {value!r}. Pass one of optax's, such as optax.adam(0.02)."
     )
@@ -122,7 +129,7 @@ class EvolutionStrategy(AbstractAlgorithm):
         # Among many genes the best sample is the start plus noise, and under noise it is luck.
         mean = first.genomes[0]
         deviation = _limited(context.space._width_near(mean) / math.sqrt(12), context.space)
-        state, stride = (self.optimizer or _ADAM).init(mean), jnp.zeros((), mean.dtype)
+        state, stride = (self.optimizer or _adam()).init(mean), jnp.zeros((), mean.dtype)
         memory = _Memory(mean, deviation, state, stride, mean, mean, jnp.int32(0))
         return Search(first.take(slice(self.population)), memory)
 
@@ -147,7 +154,7 @@ class EvolutionStrategy(AbstractAlgorithm):
         slopes, spreads, onward = (each.astype(mean.dtype) for each in verdicts)
         gradient = matmul(slopes, plan)
         if self.optimizer is None:
-            direction, state = _ADAM.update(gradient, state)
+            direction, state = _adam().update(gradient, state)
             step = -_LEARNING_RATE * deviation * direction
         else:
             gradient = jnp.where(deviation > 0, gradient / deviation, 0)

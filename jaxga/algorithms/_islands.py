@@ -142,6 +142,10 @@ class Islands(AbstractAlgorithm):
     def _refines(self) -> bool:
         return self._algorithms[0]._refines
 
+    @property
+    def _needs_objective(self) -> bool:
+        return self._algorithms[0]._needs_objective
+
     def _improve(
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context
     ) -> tuple[Population, Effort]:

@@ -43,6 +43,8 @@ class Memetic(AbstractWrapper):
             only judged by the refined value (the Baldwin effect).
         distinct: In a mixed space, pass over a child that makes the same discrete choices as a
             better one. New choices are then refined before they are judged.
+        optional: Refine nothing where that would otherwise be an error: if `tell` is given no
+            `objective`, and inside a `Portfolio`, an `Alternation` or an `Ensemble`.
     """
 
     refiner: AbstractRefiner = eqx.field(default_factory=Auto, metadata={"check": check_refiner})
@@ -51,6 +53,7 @@ class Memetic(AbstractWrapper):
     every: Int[Array, ""] | int = interval(1)
     lamarckian: bool = flag(True)
     distinct: bool = flag(False)
+    optional: bool = flag(False)
 
     def prepare(self, space: AbstractSpace) -> Self:
         check_refinable("Memetic", space)
@@ -59,6 +62,10 @@ class Memetic(AbstractWrapper):
     @property
     def _refines(self) -> bool:
         return True
+
+    @property
+    def _needs_objective(self) -> bool:
+        return not self.optional or self.algorithm._needs_objective
 
     def _improve(
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context

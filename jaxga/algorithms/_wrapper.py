@@ -60,7 +60,7 @@ def prepare_all(
     """Each of the algorithms inside `name`, prepared; raises if one refines, or if their sizes
     should be `alike` and are not."""
     prepared = tuple(each.prepare(space) for each in algorithms)
-    if any(each._refines for each in prepared):
+    if any(each._needs_objective for each in prepared):
         raise ValueError(
             f"{name}: one of algorithms refines its children. Put Memetic around the {name} "
             "instead."
@@ -109,6 +109,10 @@ class AbstractWrapper(AbstractAlgorithm):
     @property
     def _refines(self) -> bool:
         return self.algorithm._refines
+
+    @property
+    def _needs_objective(self) -> bool:
+        return self.algorithm._needs_objective
 
     def _improve(
         self, children: Population, evaluator: Evaluator, allowance: Array, context: Context

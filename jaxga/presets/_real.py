@@ -36,7 +36,7 @@ def real(
     if not _is_ample(genes, max_evals):
         algorithm = _covariance(genes, size)
         if not (constrained or noisy or parallel) and genes <= _FEW_GENES:
-            return Memetic(algorithm, SQP(), every=25)
+            return Memetic(algorithm, SQP(), every=25, optional=True)
     elif noisy or genes > _FEW_GENES:
         algorithm = _portfolio(genes, size)
     else:

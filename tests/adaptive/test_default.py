@@ -89,3 +89,21 @@ def test_nothing_is_quadratic_in_100_000_weights():
 def test_a_bad_budget_is_named():
     with pytest.raises(ValueError, match="max_evals is 0"):
         presets.default([(0, 1)], max_evals=0)
+
+
+def test_a_small_budget_is_refined_if_it_can_be_and_runs_if_it_cannot():
+    def bowl(x, *_):
+        return jnp.sum((x - 1) ** 2, axis=-1)
+
+    space = [(-5, 5)] * 3
+    algorithm = presets.default(space, max_evals=200)
+    assert jaxga.minimize(bowl, space, key=0, algorithm=algorithm, generations=1).fun < 1e-8
+    for unrefined in (algorithm, jaxga.Portfolio([algorithm, jaxga.GA(10)])):
+        state, _ = drive(unrefined, bowl, space, 40)
+        assert state.nfev == 410 and state.best.fun < 0.1
+
+
+def test_x0_may_hold_more_points_than_a_generation():
+    x0 = np.random.default_rng(0).uniform(-5, 5, (20, 2))
+    result = jaxga.minimize(jnp.sum, [(-5, 5)] * 2, key=0, x0=x0, generations=0, polish=False)
+    assert result.fun == pytest.approx(x0.sum(axis=1).min())

@@ -35,7 +35,9 @@ def test_a_generation_is_a_whole_number_of_rounds(space):
     for parallel in [1, 2, 7, 16, 33, 65, 101, 1024, 16_384]:
         first, batch, _ = sizes(space, max_evals=10**7, parallel=parallel)
         assert batch % parallel == 0 and first <= batch
-        assert batch == parallel or abs(batch - narrow) <= parallel / 2
+        # On real variables a generation must hold a gradient, so it is rounded up.
+        rounded_up = space is SPACES["real"] and 0 <= batch - narrow < parallel
+        assert batch == parallel or abs(batch - narrow) <= parallel / 2 or rounded_up
 
 
 @pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)

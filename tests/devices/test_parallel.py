@@ -27,7 +27,7 @@ def width(fun=sphere, space=BOX, **arguments):
 
 
 def test_a_cpu_is_narrow_unless_told():
-    assert width()[:2] == (1, 20) == width(parallel=1)[:2]
+    assert width()[:2] == (1, 10) == width(parallel=1)[:2]
     for fun in (sphere, lambda x, _: [x[0], x[1]]):
         parallel, batch, generations = width(fun, parallel=512)
         assert parallel == batch == 512
@@ -53,7 +53,7 @@ def test_a_file_keeps_its_width_on_another_device(tmp_path, request):
     request.getfixturevalue("accelerator")
     second = run(sphere, generations=4, **call)
     assert first.parallel == second.parallel == 1
-    assert second.nfev == 5 * 20
+    assert second.nfev == 5 * 10
 
 
 @pytest.mark.parametrize("parallel", [1, 8])

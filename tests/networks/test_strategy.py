@@ -93,18 +93,17 @@ def test_deviations_and_strides_adapt_and_failures_do_no_harm():
     def cost(x, goal):
         return jnp.where(x[0] > 1.1 * goal, jnp.nan, jnp.sum(weights * (x - goal) ** 2))
 
-    def solve(goal=1.0, **rates):
+    def solve(goal=1.0, generations=500, **rates):
         strategy = EvolutionStrategy(**rates)
-        return jaxga.minimize(
-            cost, Around(np.zeros(10)), key=0, args=(goal,), algorithm=strategy, generations=500
-        )
+        settings = {"args": (goal,), "algorithm": strategy, "generations": generations}
+        return jaxga.minimize(cost, Around(np.zeros(10)), key=0, **settings)
 
     adapted, fixed = solve(), solve(deviation_rate=0, stride_rate=0)
     assert adapted.fun < 0.01 * fixed.fun
     # At its first stride, it cannot go further than 500 steps of 0.03.
     assert solve(50.0, deviation_rate=0, stride_rate=0).x.max() < 20
     assert solve(50.0, deviation_rate=0).x[:5].min() > 49
-    spread = adapted.population.x.std(axis=0)
+    spread = solve(generations=100).population.x.std(axis=0)
     assert np.median(spread[:5]) < np.median(spread[5:]) / 3
 
 

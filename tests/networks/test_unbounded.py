@@ -19,6 +19,7 @@ HALF_OPEN = [(None, None), (0, None), (None, 3), (-1, None)]
 GOAL, BEST = np.array([-30.0, 20, -10, -5]), np.array([-30.0, 20, -10, -1])
 
 EXAMPLES = {
+    "Alternation": lambda: algorithms.Alternation([jaxga.GA(16), algorithms.CMA(16)]),
     "Ensemble": lambda: algorithms.Ensemble([jaxga.GA(16), algorithms.CMA(16)]),
     "Islands": lambda: jaxga.Islands(jaxga.GA(16), 2),
     "Memetic": lambda: jaxga.Memetic(jaxga.GA(16)),

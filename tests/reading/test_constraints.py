@@ -44,7 +44,8 @@ def test_a_tolerance_that_covers_the_space_draws_a_warning():
     ):
         with pytest.warns(UserWarning, match=r"eq_tolerance is 0.0001.*such as \de-09"):
             search()
-    assert not jaxga.minimize(**call, constraints=total, eq_tolerance=1e-9).success
+    held = jaxga.minimize(**call, constraints=total, eq_tolerance=1e-9)
+    assert held.success and abs(held.x.sum() - 50e-6) < 1e-9
 
 
 @pytest.mark.parametrize(
