@@ -18,9 +18,12 @@ from jaxga.algorithms._ga import with_released_defaults
 from jaxga.algorithms._state import Recipe
 from jaxga.driver._budget import default_max_evals
 from jaxga.driver._request import Request
+from jaxga.driver._rules import read_rules
 from jaxga.presets._pareto import several_objectives
 from jaxga.presets._released import released_default
+from jaxga.presets._width import WIDE
 from jaxga.spaces import AbstractSpace
+from jaxga.stop import Time
 
 # A device takes about as long for this many cheap candidates as for one.
 _WIDE = 1024
@@ -28,6 +31,8 @@ _WIDE = 1024
 _MEMORY_SHARE = 0.25
 # Such a width leaves a given `max_evals` this many generations.
 _LEAST_GENERATIONS = 300
+# The evaluations a gene that a run of unknown length plans for. That recipe gains steadily.
+_OPEN_EVALS = 2000
 
 
 def choose_recipe(
@@ -51,8 +56,16 @@ def choose_recipe(
         check_count("generations", generations := as_count(request.generations))
         # Fewer generations are no reason to make them narrower.
         max_evals = parallel * (max(generations, 100) + 1)
+    elif max_evals is None and parallel <= WIDE and _may_end_early(request):
+        max_evals = min(default_max_evals(space, parallel), _OPEN_EVALS * space.genes)
     max_evals = min(max_evals or default_max_evals(space, parallel), np.iinfo(np.int32).max)
     return Recipe(max_evals, parallel, earlier.format)
+
+
+def _may_end_early(request: Request) -> bool:
+    """Whether generations or the clock limit the run, so that it cannot count on its budget."""
+    timed = any(isinstance(rule, Time) for rule in read_rules(request.stop))
+    return timed or request.generations is not None
 
 
 def _device_width(request: Request, space: AbstractSpace, reading: Reading, limit: int) -> int:
@@ -72,7 +85,7 @@ def _device_width(request: Request, space: AbstractSpace, reading: Reading, limi
         most = min(most, as_count(request.max_evals) / _LEAST_GENERATIONS)
     width = 2 ** int(math.log2(max(most, 1)))
     # A narrow search has generations of up to this many anyway.
-    return width if width > 32 else 1
+    return width if width > WIDE else 1
 
 
 def assemble(

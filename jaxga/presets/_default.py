@@ -23,9 +23,10 @@ def default(
 
     On real variables three searches take turns in an `algorithms.Alternation`: a restarted GA with
     `CovarianceCrossover`, for variables that interact; `DifferentialEvolution`, for many local
-    optima; and `QuasiNewton`, for curved valleys. A budget too small to share goes to the first,
-    with frequent refinement. Other spaces get a restarted GA with their own operators. With
-    constraints, `Memetic` refines the best children now and then. `minimize` adds a final polish.
+    optima; and `QuasiNewton`, for curved valleys. A smaller budget, or over 31 variables, get a
+    `Portfolio` of two GAs, and the smallest budgets the first GA with frequent refinement. Other
+    spaces get a restarted GA with their own operators. With constraints, `Memetic` refines the best
+    children now and then. `minimize` adds a final polish.
 
     More than 32 wide, it is instead an `algorithms.Ensemble` that saves generations: on real
     variables one large `CMA`, many small ones and a `CoordinateSearch`. The choice may improve

@@ -23,6 +23,8 @@ from jaxga.spaces import AbstractSpace
 
 # Up to this many genes, a generation can hold a gradient by central differences.
 _FEW_GENES = 31
+# With this many evaluations a gene, it pays to explore for long and to converge late.
+_EVALS_TO_PLAN = 4000
 
 
 def real(
@@ -37,7 +39,7 @@ def real(
         algorithm = _covariance(genes, size)
         if not (constrained or noisy or parallel) and genes <= _FEW_GENES:
             return Memetic(algorithm, SQP(), every=25, optional=True)
-    elif noisy or genes > _FEW_GENES:
+    elif noisy or genes > _FEW_GENES or max_evals < _EVALS_TO_PLAN * genes:
         algorithm = _portfolio(genes, size)
     else:
         rounds = math.ceil(max(2 * genes + 2, 10) / (parallel or 1))

@@ -70,9 +70,9 @@ def test_one_variable_and_a_budget_of_200():
 
 
 def test_budgets_share_few_programs_and_fit_the_first_population():
-    budgets = [2, 7, 8, 29, 30, 200, 5000, 10**5, 10**7]
+    budgets = [2, 7, 8, 29, 30, 200, 5000, 50_000, 10**5, 10**7]
     chosen = [presets.default([(0, 1)] * 20, max_evals=budget) for budget in budgets]
-    assert len({jax.tree.structure(algorithm) for algorithm in chosen}) == 4
+    assert len({jax.tree.structure(algorithm) for algorithm in chosen}) == 5
     for budget, algorithm in zip(budgets, chosen, strict=True):
         assert len(jax.eval_shape(lambda a: a.init(0, [(0, 1)] * 20), algorithm)[0]) <= budget
 

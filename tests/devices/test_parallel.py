@@ -36,6 +36,15 @@ def test_a_cpu_is_narrow_unless_told():
         width(parallel=0)
 
 
+def test_a_run_that_may_end_early_does_not_plan_to_converge_late():
+    def chosen(**arguments):
+        request = Request(sphere, BOX, key=0, args=1.0, **arguments)
+        return type(make_plan(request, maximize=False, several=None).run.algorithm).__name__
+
+    assert chosen() == chosen(max_evals=10**5, generations=10**4) == "Alternation"
+    assert chosen(generations=10**4) == chosen(stop=jaxga.stop.Time(60)) == "Portfolio"
+
+
 def test_an_accelerator_is_wide_within_memory_and_the_budget(accelerator):
     assert width()[:2] == (1024, 1024)
     assert width(generations=50) == (1024, 1024, 50)
@@ -53,7 +62,7 @@ def test_a_file_keeps_its_width_on_another_device(tmp_path, request):
     request.getfixturevalue("accelerator")
     second = run(sphere, generations=4, **call)
     assert first.parallel == second.parallel == 1
-    assert second.nfev == 5 * 10
+    assert second.nfev == 5 * 20
 
 
 @pytest.mark.parametrize("parallel", [1, 8])

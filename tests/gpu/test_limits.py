@@ -22,6 +22,7 @@ LIMITS = {
     "gaot": limit(36),
     "umga": limit(36),
     "default": limit(55),
+    "planned": limit(55),
     "tour": limit(45),
     "pareto": limit(waits=3),
 }

@@ -23,6 +23,7 @@ NAMES = (
     "gaot",
     "umga",
     "default",
+    "planned",
     "tour",
     "pareto",
 )
@@ -57,6 +58,8 @@ def ours(name: str, generations: int = GENERATIONS, mark: Callable = counter.mar
             settings["algorithm"] = presets.umga()
         case "default":
             settings["polish"] = False
+        case "planned":
+            settings = {"polish": False, "max_evals": 10_000 * work.genes}
         case "tour":
             cities, space = jax.random.uniform(jax.random.key(0), (100, 2)), spaces.Permutation(100)
 
