@@ -65,7 +65,8 @@ def choose_recipe(
 def _may_end_early(request: Request) -> bool:
     """Whether generations or the clock limit the run, so that it cannot count on its budget."""
     timed = any(isinstance(rule, Time) for rule in read_rules(request.stop))
-    return timed or request.generations is not None
+    # A timed run with a checkpoint will go on later.
+    return (timed and request.checkpoint is None) or request.generations is not None
 
 
 def _device_width(request: Request, space: AbstractSpace, reading: Reading, limit: int) -> int:

@@ -42,6 +42,7 @@ def test_a_run_that_may_end_early_does_not_plan_to_converge_late():
         return type(make_plan(request, maximize=False, several=None).run.algorithm).__name__
 
     assert chosen() == chosen(max_evals=10**5, generations=10**4) == "Alternation"
+    assert chosen(stop=jaxga.stop.Time(60), checkpoint="run.npz") == "Alternation"
     assert chosen(generations=10**4) == chosen(stop=jaxga.stop.Time(60)) == "Portfolio"
 
 
