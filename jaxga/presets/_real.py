@@ -84,6 +84,9 @@ def _alternation(genes: int, size: int, max_evals: int, constrained: bool) -> Ab
     shares: tuple[float, ...] = (0.3, 0.55, 0.15) if genes <= 12 else (0.4, 0.48, 0.12)
     if constrained:
         shares = (0.3, 0.7)
+    elif genes <= 4:
+        # The populations soon converge, while a descent's steps are as many as ever.
+        shares = (0.2, 0.35, 0.45)
     first, second = (share * max_evals / size for share in shares[:2])
     # One search as thorough as its share allows: a covariance has genes^2 entries to learn.
     pooling = max(first / (100 + genes**2), 1.0)
