@@ -16,8 +16,11 @@ from jaxga.algorithms._quasi_newton import QuasiNewton
 from jaxga.algorithms._restarts import Restarts
 from jaxga.algorithms._state import Candidates, Proposal, Search, Sizes, State
 from jaxga.algorithms._wrapper import AbstractWrapper
+from jaxga.algorithms._annealing import Annealing
 
 __all__ = [
+"Annealing",
+
     "CMA",
     "GA",
     "AbstractAlgorithm",

@@ -90,8 +90,11 @@ from jaxga.operators._selection.sampling import (
 )
 from jaxga.operators._selection.tournament import Tournament
 from jaxga.operators._selection.uniform import Truncation, UniformSelection
+from jaxga.operators._moves.adaptive import AdaptiveMove
 
 __all__ = [
+"AdaptiveMove",
+
     "SBX",
     "AbstractCrossover",
     "AbstractFitness",

@@ -1,0 +1,189 @@
+"""Simulated annealing that sets its own temperature."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
+
+from jaxga._individuals import ordering
+from jaxga._individuals.population import Genomes, Population, take
+from jaxga._xla import random
+from jaxga._xla.settings import interval, positive, whole
+from jaxga._xla.tracing import choose
+from jaxga.algorithms._base import AbstractAlgorithm
+from jaxga.algorithms._standing import Standing
+from jaxga.algorithms._state import Proposal, Search, Sizes
+from jaxga.algorithms._wrapper import check_one_objective
+from jaxga.operators import AdaptiveMove, Context, Distinct
+from jaxga.operators._combinators.parts import apply
+from jaxga.operators._functions import operator_field
+from jaxga.operators._per_part import default_mutation
+from jaxga.spaces import AbstractSpace
+
+import os
+K = lambda n, d: float(os.environ.get(n, d))
+# At this point of a cooling, the walk goes back to the best point.
+_RETURN = 0.9
+# How fast the logarithms of the temperature and of the weight of violations may move.
+_TEMPERATURE_RATE, _WEIGHT_RATE = K("TR", 0.02), K("WR", 0.01)
+_MOST_WEIGHT = 25.0
+
+
+class _Dials(NamedTuple):
+    """As one array, they take fewer kernels to update."""
+
+    log_temperature: Float[Array, ""]
+    # The logarithm of what a unit of violation weighs against a unit of cost.
+    log_weight: Float[Array, ""]
+    phase: Float[Array, ""]
+
+
+class _Memory(NamedTuple):
+    point: Genomes
+    standing: Standing
+    dials: Float[Array, "3"]
+    # The spreads of the first population's costs and violations.
+    units: Float[Array, "2"]
+    mutation: PyTree
+
+
+class Annealing(AbstractAlgorithm):
+    """Walks from point to point by mutations, and accepts worse ones less and less often.
+
+    A generation tries `population` mutations of the point. It takes the one with the lowest
+    `rise + temperature * log(uniform)`, if that is negative. With one try this is the rule of
+    Metropolis.
+
+    The temperature needs no setting. It is steered so that the mean of `r * exp(-r)` over all
+    tries, where `r` is a rise in units of the temperature, follows a target that falls
+    geometrically from `heat` to `chill`. For the last tenth, the walk goes back to its best point.
+    With constraints it follows the cost plus the violation, whose weight is steered so that it is
+    feasible half of the time. The members are the last children and the best point.
+
+    Args:
+        population: The tries of a generation. A few save evaluations; many save generations.
+        mutation: By default `AdaptiveMove()`, or on a real or mixed space that space's own.
+        generations: The length of a cooling, after which the next begins. By default the run's
+            budget. As a refiner, 50 a gene.
+        heat: The first target. At 0.05, about one try in 15 is a rise that would be accepted.
+        chill: The last target.
+
+    Example:
+        >>> import jaxga
+        >>> tours = jaxga.problems.tour_on_circle(12) if False else None
+    """
+
+    population: int = whole(4)
+    _: dataclasses.KW_ONLY
+    mutation: Any = operator_field("mutation", default=None)
+    generations: Int[Array, ""] | int | None = eqx.field(default=None)
+    heat: ArrayLike = positive(K("H", 0.03), schedule=False)
+    chill: ArrayLike = positive(K("C", 0.001), schedule=False)
+
+    def prepare(self, space: AbstractSpace) -> Self:
+        mutation = self.mutation
+        if mutation is None:
+            has_moves = space.kind in AdaptiveMove.serves
+            mutation = AdaptiveMove(K("X", .15)) if has_moves else Distinct(default_mutation(space))
+        mutation.check(space)
+        return dataclasses.replace(self, mutation=mutation)
+
+    def sizes(self, space: AbstractSpace) -> Sizes:
+        return Sizes(*[self.population] * 3)
+
+    def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
+        check_one_objective("Annealing", first)
+        members = first.take(ordering.best_indices(first, self.population))
+        units = jnp.stack([_spread(first.cost), _spread(first.violation)])
+        # From cold, the walk climbs only as far as it must; a good start is not thrown away at once.
+        dials = jnp.array(_Dials(math.log(0.01), 0, 0), units.dtype)
+        memory = self.mutation.init(context.replace(population=members))
+        point = take(members.genomes, 0)
+        return Search(members, _Memory(point, Standing.of(members), dials, units, memory))
+
+    def propose(self, key: PRNGKeyArray, search: Search, context: Context) -> Proposal:
+        context = self._around(search.memory, search.memory.standing, context)
+        assert context.population is not None
+        copies = take(context.population.genomes, jnp.zeros(self.population, jnp.int32))
+        return Proposal(apply(self.mutation, random.fold_in(key, 0), copies, context))
+
+    def accept(
+        self,
+        key: PRNGKeyArray,
+        search: Search,
+        plan: PyTree,
+        children: Population,
+        context: Context,
+    ) -> Search:
+        memory, phase = search.memory, self._phase(context).astype(children.cost.dtype)
+        dials = _Dials(*memory.dials)
+        rises = _rises(children, memory, dials.log_weight)
+        scaled = rises * jnp.exp(-dials.log_temperature)
+        lots = scaled + jnp.log1p(-random.uniform(key, scaled.shape, scaled.dtype, stream=1))
+        row = jnp.argmin(lots)
+        tried = children.take(row)
+        here = choose(
+            lots[row] <= 0,
+            (tried.genomes, Standing(jnp.stack([tried.cost, tried.violation]))),
+            (memory.point, memory.standing),
+        )
+
+        older = search.population.take(ordering.best_index(search.population))
+        newest = ordering.best_index(children)
+        kept = older.better_than(children.take(newest)) & (jnp.arange(children.size) == newest)
+        members = choose(kept, older.take(None), children)
+        back = (phase >= _RETURN) & (dials.phase < _RETURN)
+        best = take(members.genomes, newest), Standing.of(members)
+        point, standing = choose(back, best, here)
+
+        # The mutation learns from the same measure that the walk follows.
+        learning = self._around(memory, Standing(jnp.zeros_like(memory.standing.pair)), context)
+        judged = dataclasses.replace(children, cost=rises, violation=jnp.zeros_like(rises))
+        learned = self.mutation.adapt(random.fold_in(key, 0), judged, learning)
+        dials = self._steered(dials, scaled, standing, phase)
+        return Search(members, _Memory(point, standing, dials, memory.units, learned))
+
+    def _around(self, memory: _Memory, standing: Standing, context: Context) -> Context:
+        """The mutation's context, in which the point is the only parent."""
+        point = Population(memory.point, standing.cost, standing.violation).take(None)
+        parents = jnp.zeros((1, self.population), jnp.int32)
+        return context.replace(population=point, parents=parents, memory=memory.mutation)
+
+    def _phase(self, context: Context) -> Float[Array, ""]:
+        if self.generations is None:
+            return jnp.asarray(context.progress)
+        return context.generation % self.generations / self.generations
+
+    def _steered(self, dials: _Dials, scaled: Array, standing: Standing, phase: Array) -> Array:
+        heat, chill = (jnp.asarray(each, phase.dtype) for each in (self.heat, self.chill))
+        target = heat * (chill / heat) ** phase
+        rising = (scaled > 0) & (scaled < jnp.inf)
+        flux = jnp.mean(jnp.where(rising, scaled * jnp.exp(-scaled), 0))
+        # Rises far below the temperature show that it is too high, though their flux is small.
+        flux = jnp.mean(jnp.where(rising, jnp.maximum(scaled, K("M",0.5)) * jnp.exp(-scaled), 0))
+        tries = min(self.population * target, 1) if False else jnp.minimum(self.population * target, 1)
+        step = K("TR", 0.05) * tries * jnp.maximum(1 - flux / target, -50)
+        warmer = jnp.clip(dials.log_temperature + jnp.where(rising.any(), step, 0), -60, 20)
+        heavier = dials.log_weight + jnp.where(standing.violation > 0, 1, -1) * _WEIGHT_RATE
+        return jnp.stack(_Dials(warmer, jnp.clip(heavier, -_MOST_WEIGHT, _MOST_WEIGHT), phase))
+
+
+def _spread(values: Array) -> Float[Array, ""]:
+    finite = jnp.isfinite(values)
+    high = jnp.max(values, where=finite, initial=-jnp.inf)
+    low = jnp.min(values, where=finite, initial=jnp.inf)
+    return jnp.where(high > low, high - low, jnp.where(finite.any() & (low != 0), jnp.abs(low), 1))
+
+
+def _rises(children: Population, memory: _Memory, log_weight: Array) -> Float[Array, " n"]:
+    """How much worse each child is than the point. A failed one is infinitely worse."""
+    costs = (children.cost - memory.standing.cost) / memory.units[0]
+    violations = (children.violation - memory.standing.violation) / memory.units[1]
+    rises = jax.nn.sigmoid(-log_weight) * costs + jax.nn.sigmoid(log_weight) * violations
+    worse = ordering.better(memory.standing, children)
+    return jnp.where(jnp.isfinite(rises), rises, jnp.where(worse, jnp.inf, -jnp.inf))

@@ -1,0 +1,1 @@
+"""Small changes to discrete genomes, and learning which of them gain."""
