@@ -24,6 +24,7 @@ def blackbox(
     batched: bool = False,
     map: Callable[..., Iterable[Any]] | None = None,
     on_error: Literal["raise", "worst"] = "raise",
+    noisy: bool = False,
 ) -> Callable[..., Any]:
     """Make NumPy code or a simulator usable as an objective or a constraint.
 
@@ -45,6 +46,8 @@ def blackbox(
         on_error: What an exception in `fun` does. "raise" ends the run with that exception, and
             a note of the point. "worst" gives the point the value NaN, which ranks last; if
             the first calls all fail, a warning shows the first exception.
+        noisy: `fun` may give another value at the same point, though it takes no key. Otherwise,
+            in a space with discrete variables, a point that comes up again is not evaluated again.
 
     Example:
         >>> import jaxga
@@ -63,7 +66,8 @@ def blackbox(
         raise ValueError("blackbox: both map and batched=True are given. Pass one of them.")
     if on_error not in ("raise", "worst"):
         raise ValueError(f"blackbox: on_error is {on_error!r}. Pass 'raise' or 'worst'.")
-    return BlackBox(Identity(fun), Identity(map or builtins.map), shape, bool(batched), on_error)
+    functions = Identity(fun), Identity(map or builtins.map)
+    return BlackBox(*functions, shape, bool(batched), on_error, bool(noisy))
 
 
 class BlackBox(eqx.Module):
@@ -74,6 +78,7 @@ class BlackBox(eqx.Module):
     shape: tuple[int, ...] = eqx.field(static=True)
     batched: bool = eqx.field(static=True)
     on_error: str = eqx.field(static=True)
+    noisy: bool = eqx.field(static=True)
 
     def __call__(self, x: PyTree, *args: Any, **keywords: Any) -> Array | np.ndarray:
         settings = Settings(self.fun.value, self.map.value, self.shape, self.batched, self.on_error)
@@ -84,7 +89,8 @@ class BlackBox(eqx.Module):
         if not is_traced(arrays):
             return Caller(settings, call, np.dtype(float))(list(map(np.array, arrays)))[()]
         caller = Caller(settings, call, jax.dtypes.canonicalize_dtype(float))
-        return HostFunction(caller, (settings.fun, caller.fixed, caller.order))(arrays, self.shape)
+        sources = settings.fun, caller.fixed, caller.order
+        return HostFunction(caller, sources, self.noisy)(arrays, self.shape)
 
 
 def check_black_boxes(functions: Iterable[Any], args: PyTree, batched: bool) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxga._problem.precision import USE_64_BITS, fits, warn
+from jaxga._xla.objects import with_objects
 from jaxga._xla.order import Order, in_order, order_of
 from jaxga._xla.random import without_keys
 
@@ -139,6 +140,7 @@ def _attempt(
     x = x.copy()[()] if type(x) is np.ndarray else jax.tree.map(lambda leaf: np.array(leaf)[()], x)
     if any(order):
         x, args, keywords = in_order((x, args, keywords), order)
+    x = with_objects(x)
     try:
         returned = fun(x, *args, **keywords)
     except Exception as error:
@@ -146,8 +148,8 @@ def _attempt(
             return _Failure(traceback.format_exc())
         with np.printoptions(floatmode="unique"):
             error.add_note(
-                f"The black box raised this at x = {call[0]!r}. To rank such points last, pass "
-                "on_error='worst' to jaxga.blackbox."
+                f"The black box raised this at x = {with_objects(call[0])!r}. To rank such points "
+                "last, pass on_error='worst' to jaxga.blackbox."
             )
         raise
     return _as_values(returned, shape)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
-from jaxtyping import Array, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, PRNGKeyArray, PyTree
 
 from jaxga._individuals.population import in_chunks, row_count, take
 from jaxga._individuals.violation import total_violation
@@ -117,27 +117,45 @@ class Reading:
         return isinstance(self.function, Traced) and self.trace.is_seen
 
     def evaluate(
-        self, x: PyTree, key: PRNGKeyArray, generation: ArrayLike, key_rows: Any = None
-    ) -> tuple[Measurement, Array]:
-        """The measurements and the violations of a batch, whose rows may share keys."""
+        self,
+        x: PyTree,
+        key: PRNGKeyArray,
+        generation: ArrayLike,
+        key_rows: Any = None,
+        wanted: Bool[Array, " n"] | None = None,
+    ) -> Measurement:
+        """The measurements of a batch, whose rows may share keys.
+
+        Black boxes are not called for the rows that are not `wanted`.
+        """
         count = row_count(x)
         keys = random.split(key, count) if self.with_key else None
         keys = keys if keys is None or key_rows is None else keys[key_rows]
 
-        def batch(common: tuple[Self, Array], rows: tuple[PyTree, Any]) -> Measurement:
+        def batch(common: tuple[Self, Array], rows: tuple[PyTree, Any, Any]) -> Measurement:
             own, generation = common
 
-            def one(part: tuple[PyTree, Any]) -> Measurement:
-                return own._call(part[0], part[1], generation)
+            def one(part: tuple[PyTree, Any, Any]) -> Measurement:
+                x, key, wanted = part
+                return own._only_if(wanted)._call(x, key, generation)
 
             many = one if self.batched else jax.vmap(one)
             return in_chunks(many, rows, self.chunk_size or row_count(rows))
 
         common = self, jnp.asarray(generation, jnp.int32)
-        found = constant(in_shares(self.mesh, batch, common, (x, keys), pad=self.pads))
-        fun, ineq, eq = (part.astype(float) for part in found[:3])
-        violation = total_violation(ineq, eq, jnp.asarray(self.eq_tolerance))
-        return found._replace(fun=fun), violation
+        found = constant(in_shares(self.mesh, batch, common, (x, keys, wanted), pad=self.pads))
+        return found._replace(fun=found.fun.astype(float))
+
+    def violation(self, found: Measurement) -> Array:
+        """The total violation of each measurement."""
+        ineq, eq = found.ineq.astype(float), found.eq.astype(float)
+        return total_violation(ineq, eq, jnp.asarray(self.eq_tolerance))
+
+    def _only_if(self, wanted: Array | None) -> Self:
+        if wanted is None:
+            return self
+        traces = tuple(trace.only_if(wanted) for trace in self.function.traces)
+        return dataclasses.replace(self, function=Traced(self.function.signatures, traces))
 
     def measure(self, x: PyTree, key: Any, generation: ArrayLike) -> Measurement:
         """The measurement of one candidate."""

@@ -31,13 +31,16 @@ class HostFunction:
 
     Attributes:
         sources: What its values depend on, beside its arrays.
+        noisy: Whether they also depend on chance.
         deferring: Whether someone will call `settle`. If so, a callback keeps what it would raise,
             since raising there is undefined and leaves the other devices of a mesh waiting.
     """
 
-    def __init__(self, evaluate: Callable[[list[np.ndarray]], np.ndarray], sources: Any) -> None:
+    def __init__(
+        self, evaluate: Callable[[list[np.ndarray]], np.ndarray], sources: Any, noisy: bool
+    ) -> None:
         self.evaluate, self.sources, self.handle = evaluate, sources, next(_handles)
-        self.deferring, self.seconds = False, 0.0
+        self.noisy, self.deferring, self.seconds = noisy, False, 0.0
         self.error: BaseException | None = None
         _functions[self.handle] = self
 

@@ -239,6 +239,26 @@ def bernoulli(
 
 
 @jax.jit
+def scrambled(words: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
+    """A hash of each word: the finaliser of MurmurHash3."""
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
+        words = (words ^ (words >> shift)) * np.uint32(factor)
+    return words ^ (words >> 16)
+
+
+def fingerprint(rows: Any, stride: int = 0x9E3779B9) -> UInt32[Array, "..."]:
+    """A hash of each row of a pytree: the sum of its words, each scrambled with its position."""
+
+    def as_words(leaf: Array) -> Array:
+        if not jnp.issubdtype(leaf.dtype, jnp.floating):
+            return leaf.astype(jnp.uint32)
+        return lax.bitcast_convert_type(leaf, jnp.uint32).reshape(*leaf.shape[:-1], -1)
+
+    words = jnp.concatenate([as_words(leaf) for leaf in jax.tree.leaves(rows)], axis=-1)
+    words += lax.broadcasted_iota(jnp.uint32, words.shape, words.ndim - 1) * np.uint32(stride)
+    return jnp.sum(scrambled(words), axis=-1, dtype=jnp.uint32)
+
+
 def _high_word(a: Array, b: Array) -> Array:
     """The upper 32 bits of `a * b`. JAX 0.10 cannot compile `lax.mulhi` for several devices."""
     middle = (a >> 16) * (b & 0xFFFF) + ((a & 0xFFFF) * (b & 0xFFFF) >> 16)

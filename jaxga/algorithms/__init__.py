@@ -1,6 +1,7 @@
 """Algorithms: a GA, and wrappers that are algorithms themselves, so that they nest."""
 
 from jaxga.algorithms._alternation import Alternation
+from jaxga.algorithms._annealing import Annealing
 from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._cma import CMA
 from jaxga.algorithms._coordinates import CoordinateSearch
@@ -16,16 +17,14 @@ from jaxga.algorithms._quasi_newton import QuasiNewton
 from jaxga.algorithms._restarts import Restarts
 from jaxga.algorithms._state import Candidates, Proposal, Search, Sizes, State
 from jaxga.algorithms._wrapper import AbstractWrapper
-from jaxga.algorithms._annealing import Annealing
 
 __all__ = [
-"Annealing",
-
     "CMA",
     "GA",
     "AbstractAlgorithm",
     "AbstractWrapper",
     "Alternation",
+    "Annealing",
     "Candidates",
     "CoordinateSearch",
     "DifferentialEvolution",

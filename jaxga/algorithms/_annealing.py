@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -13,7 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, take
 from jaxga._xla import random
-from jaxga._xla.settings import interval, positive, whole
+from jaxga._xla.settings import positive, whole
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._standing import Standing
@@ -25,7 +26,6 @@ from jaxga.operators._functions import operator_field
 from jaxga.operators._per_part import default_mutation
 from jaxga.spaces import AbstractSpace
 
-import os
 K = lambda n, d: float(os.environ.get(n, d))
 # At this point of a cooling, the walk goes back to the best point.
 _RETURN = 0.9
@@ -89,7 +89,9 @@ class Annealing(AbstractAlgorithm):
         mutation = self.mutation
         if mutation is None:
             has_moves = space.kind in AdaptiveMove.serves
-            mutation = AdaptiveMove(K("X", .15)) if has_moves else Distinct(default_mutation(space))
+            mutation = (
+                AdaptiveMove(K("X", 0.15)) if has_moves else Distinct(default_mutation(space))
+            )
         mutation.check(space)
         return dataclasses.replace(self, mutation=mutation)
 
@@ -165,8 +167,10 @@ class Annealing(AbstractAlgorithm):
         rising = (scaled > 0) & (scaled < jnp.inf)
         flux = jnp.mean(jnp.where(rising, scaled * jnp.exp(-scaled), 0))
         # Rises far below the temperature show that it is too high, though their flux is small.
-        flux = jnp.mean(jnp.where(rising, jnp.maximum(scaled, K("M",0.5)) * jnp.exp(-scaled), 0))
-        tries = min(self.population * target, 1) if False else jnp.minimum(self.population * target, 1)
+        flux = jnp.mean(jnp.where(rising, jnp.maximum(scaled, K("M", 0.5)) * jnp.exp(-scaled), 0))
+        tries = (
+            min(self.population * target, 1) if False else jnp.minimum(self.population * target, 1)
+        )
         step = K("TR", 0.05) * tries * jnp.maximum(1 - flux / target, -50)
         warmer = jnp.clip(dials.log_temperature + jnp.where(rising.any(), step, 0), -60, 20)
         heavier = dials.log_weight + jnp.where(standing.violation > 0, 1, -1) * _WEIGHT_RATE

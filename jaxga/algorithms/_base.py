@@ -18,6 +18,7 @@ from jaxga._xla import random
 from jaxga._xla.functions import reads_functions
 from jaxga._xla.fusion import once
 from jaxga._xla.memory import check_memory, read_memory_limit, working_bytes
+from jaxga._xla.objects import with_indices, with_objects
 from jaxga._xla.order import in_order
 from jaxga._xla.programs import compiled
 from jaxga._xla.settings import Configured, as_count, check_count
@@ -120,6 +121,7 @@ class AbstractAlgorithm(Configured):
         if isinstance(values, list | tuple) and any(value is None for value in values):
             raise TypeError("values holds None. Pass NaN for an evaluation that failed.")
         violation = None if violation is None else jnp.asarray(violation, float)
+        x = x if x is None else with_indices("x", x, state.space._template().shapes)
         reading: Any = objective if self._refines else None
         if isinstance(reading, Objective):
             reading = Reading.of(reading, state.space._template(), state.space)
@@ -301,7 +303,7 @@ def _tell(
 
 
 def _in_order(x: PyTree, state: State) -> tuple[PyTree, State]:
-    return x if eqx.is_array(x) else in_order(x, state.space._template().order), state
+    return x if eqx.is_array(x) else with_objects(in_order(x, state.space._template().order)), state
 
 
 def _counted(nfev: Array, count: int, njev: Array) -> Array:

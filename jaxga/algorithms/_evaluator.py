@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
-from jaxga._individuals.population import Genomes, Population, row_count
+from jaxga._individuals.population import Genomes, Population, row_count, take
 from jaxga._problem.objective import Measurement
 from jaxga._problem.reading import Reading
 from jaxga._xla.tracing import choose, constant
@@ -68,7 +68,8 @@ class Evaluator(eqx.Module):
     def evaluate(self, genomes: Genomes) -> tuple[Population, Any]:
         """Evaluate a batch of genomes; and how many calls of the objective that took."""
         x = self.space.decode(genomes)
-        found, violation = self.objective.evaluate(x, self.key, self.generation)
+        found = self.objective.evaluate(x, self.key, self.generation)
+        violation = self.objective.violation(found)
         genomes = genomes if found.x is None else self.space.encode(found.x)
         count, costs = row_count(genomes), self.sign * found.fun
         members = evaluated(genomes, count, costs, violation, found.aux, self.generation)
@@ -81,14 +82,27 @@ class Evaluator(eqx.Module):
 
         Returns individuals that are no worse, and the evaluations and derivatives spent.
         """
+        refined, nfev, njev = self.solve(refiner, members, allowance)
+        return choose(refined.better_than(members), refined, members), nfev, njev
 
-        def solve(genome: Genomes) -> tuple[Genomes, Array, Array]:
+    def solve(
+        self,
+        refiner: AbstractRefiner,
+        members: Population,
+        allowance: ArrayLike,
+        combine: Callable[[Measurement, PyTree], Measurement] = lambda found, goal: found,
+        goals: PyTree = None,
+    ) -> tuple[Population, Int[Array, ""], Int[Array, ""]]:
+        """Likewise, for better or worse. `combine` makes one cost of several, given a goal."""
+
+        def solve(task: tuple[Genomes, PyTree]) -> tuple[Genomes, Array, Array]:
+            genome, goal = task
             start, lower, upper, rebuild = real_part(self.space, self.space.decode(genome))
 
             def measured(vector: Array) -> Measurement:
                 x = self.space._valid(rebuild(vector))
                 found = self.objective.measure(x, self.key, self.generation)
-                return found._replace(fun=self.sign * found.fun)
+                return combine(found._replace(fun=self.sign * found.fun), goal)
 
             measure = Measured(measured, self.objective.chunk_size, self.objective.parallel)
             limit = jnp.minimum(jnp.asarray(allowance) - 1, 2**31 - 1).astype(jnp.int32)
@@ -104,18 +118,18 @@ class Evaluator(eqx.Module):
                 refined.njev,
             )
 
+        tasks = members.genomes, goals
         if members.size == 1:
             # Unbatched, the solver's branches stay branches.
-            solved = jax.tree.map(lambda leaf: leaf[None], solve(members.take(0).genomes))
+            solved = jax.tree.map(lambda leaf: leaf[None], solve(take(tasks, 0)))
         elif self.objective.calls_host:
             # A vmap would go on calling a black box for the members that have finished.
-            solved = jax.lax.map(solve, members.genomes)
+            solved = jax.lax.map(solve, tasks)
         else:
-            solved = jax.vmap(solve)(members.genomes)
+            solved = jax.vmap(solve)(tasks)
         genomes, nfev, njev = constant(solved)
         # Encoding may round the point, and the solver keeps no `aux`: evaluate what is stored.
         refined, calls = self.evaluate(genomes)
-        refined = choose(refined.better_than(members), refined, members)
         return refined, nfev.sum(dtype=int) + calls, njev.sum(dtype=int)
 
 
@@ -124,15 +138,6 @@ def has_real_part(space: AbstractSpace) -> bool:
     if isinstance(space, Mixed | PartlyInteger):
         return any(map(has_real_part, space.parts.values()))
     return space.relaxed() is not None
-
-
-def check_refinable(name: str, space: AbstractSpace) -> None:
-    """Raise if the argument `name` asks to refine a space with no real variable."""
-    if not has_real_part(space):
-        raise ValueError(
-            f"{name} refines real variables, but the space is {type(space).__name__}, which has "
-            "none. Leave it out."
-        )
 
 
 def real_part(space: Any, x: PyTree) -> tuple[Vector, Vector, Vector, Callable[[Vector], PyTree]]:

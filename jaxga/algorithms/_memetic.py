@@ -15,20 +15,12 @@ from jaxga._xla.loops import least_in_batch
 from jaxga._xla.settings import flag, interval, whole
 from jaxga._xla.tracing import any_in_batch, choose
 from jaxga.algorithms._base import Effort
-from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator, check_refinable, real_part
+from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator, real_part
+from jaxga.algorithms._local import LocalSearch, check_refinable, check_refiner, refine
 from jaxga.algorithms._wrapper import AbstractWrapper
 from jaxga.operators import Context
-from jaxga.refine import AbstractRefiner, Auto
+from jaxga.refine import Auto
 from jaxga.spaces import AbstractSpace
-
-
-def check_refiner(name: str, value: object) -> None:
-    """Raise unless `value` is a refiner."""
-    if not isinstance(value, AbstractRefiner):
-        raise TypeError(
-            f"{name} is {value!r}. Pass one of jaxga.refine, such as jaxga.refine.LBFGS(); "
-            "wrap an optax optimiser as jaxga.refine.Projected(optimizer)."
-        )
 
 
 class Memetic(AbstractWrapper):
@@ -36,7 +28,7 @@ class Memetic(AbstractWrapper):
 
     Args:
         algorithm: The algorithm whose children are refined.
-        refiner: One of `jaxga.refine`. By default `Auto()`.
+        refiner: One of `jaxga.refine`, or `Annealing()`. By default `Auto()`.
         count: How many of the best children to refine; None for all.
         every: Refine in generations 1, 1 + every, 1 + 2 every, and so on.
         lamarckian: Whether a child takes the refined genes. If not, it keeps its own genes and is
@@ -47,7 +39,7 @@ class Memetic(AbstractWrapper):
             `objective`, and inside a `Portfolio`, an `Alternation` or an `Ensemble`.
     """
 
-    refiner: AbstractRefiner = eqx.field(default_factory=Auto, metadata={"check": check_refiner})
+    refiner: LocalSearch = eqx.field(default_factory=Auto, metadata={"check": check_refiner})
     _: dataclasses.KW_ONLY
     count: int | None = whole(1, optional=True)
     every: Int[Array, ""] | int = interval(1)
@@ -56,7 +48,7 @@ class Memetic(AbstractWrapper):
     optional: bool = flag(False)
 
     def prepare(self, space: AbstractSpace) -> Self:
-        check_refinable("Memetic", space)
+        check_refinable("Memetic", self.refiner, space)
         return super().prepare(space)
 
     @property
@@ -78,12 +70,13 @@ class Memetic(AbstractWrapper):
         share = (allowance - before.nfev - before.njev) // count
         due = (context.generation % self.every == 0) & (share >= LEAST_ALLOWANCE)
 
-        def refine() -> tuple[Population, Effort]:
+        def improve() -> tuple[Population, Effort]:
             rows = ordering.best_indices(children, count)
             if self.distinct:
                 rows = _best_distinct(children, count, context.space)
             chosen = children.take(rows)
-            refined, nfev, njev = evaluator.refine(self.refiner, chosen, jnp.where(due, share, 1))
+            own = jnp.where(due, share, 1)
+            refined, nfev, njev = refine(self.refiner, evaluator, chosen, own, last=False)
             best = refined.take(ordering.best_index(refined))
             best = choose(best.better_than(before.best), best, before.best)
             if not self.lamarckian:
@@ -96,7 +89,7 @@ class Memetic(AbstractWrapper):
 
         # Tested apart, so that XLA drops the branch where `refining_only_if` has a constant.
         allowed = any_in_batch(jnp.asarray(self.every) > 0)
-        return lax.cond(allowed & any_in_batch(due), refine, lambda: (children, before))
+        return lax.cond(allowed & any_in_batch(due), improve, lambda: (children, before))
 
 
 def _best_distinct(children: Population, count: int, space: AbstractSpace) -> Int[Array, " count"]:

@@ -10,9 +10,11 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
 
 from jaxga._individuals.population import Genomes, Population
 from jaxga._xla import random
+from jaxga._xla.objects import with_objects
 from jaxga._xla.order import in_order, order_of
 from jaxga._xla.tracing import STATIC, changed, record
 from jaxga.algorithms._history import History
+from jaxga.algorithms._seen import Seen
 from jaxga.operators import Context
 from jaxga.spaces import AbstractSpace
 
@@ -24,6 +26,10 @@ class Candidates(eqx.Module):
     fun: Float[Array, "..."]
     violation: Float[Array, "..."]
     aux: PyTree
+
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        return with_objects(value) if name == "x" else value
 
     def __repr__(self) -> str:
         return eqx.tree_pformat(self, short_arrays=False)
@@ -132,6 +138,7 @@ class State(eqx.Module):
     _search: Search | None = None
     _champion: Population | None = None
     _log: Log | None = None
+    _seen: Seen | None = None
 
     @property
     def best(self) -> Candidates:

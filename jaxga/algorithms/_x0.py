@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
+from jaxga._xla.objects import with_indices
 from jaxga._xla.tracing import is_traced
 from jaxga.spaces import AbstractSpace
 from jaxga.spaces._box import array_module, is_real
@@ -17,6 +18,7 @@ def read_x0(x0: Any, space: AbstractSpace) -> PyTree:
     """`x0` as a checked batch of candidates, or None."""
     if x0 is None:
         return None
+    x0 = with_indices("x0", x0, space._template().shapes)
     structure: Any
     templates, structure = jax.tree.flatten(space._template().shapes)
     shapes = [template.shape for template in templates]

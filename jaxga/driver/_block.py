@@ -160,12 +160,12 @@ def _parts(carry: Carry) -> tuple[PyTree, PyTree]:
     """What a generation changes: the counters, and the rest."""
     state = carry.state
     counters = state.generation, state.nfev, state.njev, carry.status
-    return counters, (state._search, state._champion, carry.memories)
+    return counters, (state._search, state._champion, state._seen, carry.memories)
 
 
 def _with_parts(carry: Carry, counters: PyTree, rest: PyTree) -> Carry:
-    (generation, nfev, njev, status), (search, champion, memories) = counters, rest
+    (generation, nfev, njev, status), (search, champion, seen, memories) = counters, rest
     state = carry.state._replace(
-        generation=generation, nfev=nfev, njev=njev, _search=search, _champion=champion
+        generation=generation, nfev=nfev, njev=njev, _search=search, _champion=champion, _seen=seen
     )
     return Carry(state, memories, status)

@@ -20,9 +20,12 @@ def default_max_evals(space: AbstractSpace, parallel: int) -> int:
 
 
 def plan_budget(
-    request: Request, sizes: Sizes, space: AbstractSpace, parallel: int, polished: bool, skips: bool
+    request: Request, sizes: Sizes, space: AbstractSpace, parallel: int, polish: int, skips: bool
 ) -> tuple[Budget, Any, int]:
-    """The budget, the evaluations kept back for polishing, and the most generations that fit."""
+    """The budget, the evaluations kept back for polishing, and the most generations that fit.
+
+    `polish` is what the polish could use. It gets no more than a tenth of the budget.
+    """
     generations, max_evals = request.generations, request.max_evals
     given = max_evals is not None
     if generations is None and not given:
@@ -37,8 +40,7 @@ def plan_budget(
             f"max_evals is {total}, but the first population alone takes {sizes.first} "
             "evaluations. Raise it, or pass a smaller x0 or an algorithm with fewer members."
         )
-    # Room for a hundred finite-difference gradients, but no more than a tenth of the budget.
-    reserve = min(total // 10, 100 * (space.genes + 10), total - sizes.first) if polished else 0
+    reserve = min(total // 10, polish, total - sizes.first)
     # One gradient keeps only so many workers busy, and the polish gets a tenth of the time too.
     reserve = max(min(reserve, total // 10 * (space.genes + 1) // parallel), 0)
     most = min(int(budget.generations), (total - reserve - sizes.first) // sizes.batch)

@@ -17,6 +17,7 @@ from jaxga._xla.programs import compiled
 from jaxga._xla.random import is_key, without_keys
 from jaxga.algorithms import State
 from jaxga.algorithms._history import History
+from jaxga.algorithms._seen import Seen
 from jaxga.algorithms._state import Digest, Log, Recipe, Search
 from jaxga.driver import _engine
 from jaxga.driver._archive import Arrays, Header, read_archive, refusal, write_archive
@@ -54,6 +55,7 @@ class Checkpoint:
         """Replace the file by this moment of the run."""
         state = carry.state
         parts = _parts(state, history) | {"rules": carry.memories}
+        parts["seen"] = state._seen
         parts["space"] = _landmarks(state.space, state._told(state._champion).genomes)
         arrays = to_host({name: without_keys(leaf) for name, leaf in _named(parts).items()})
         if not is_shared(state) or jax.process_index() == 0:
@@ -97,6 +99,7 @@ class Checkpoint:
             _budget=plan.run.budget,
             _search=Search(parts["population"], parts["memory"]),
             _champion=parts["best"],
+            _seen=self._seen(carry.state._seen),
         )
         log = Log(parts["history"], self._rules(plan, carry.memories), plan.recipe, plan.digest)
         self._arrays = {}
@@ -137,6 +140,15 @@ class Checkpoint:
             if not np.allclose(stored[name], value, rtol=slack, atol=0):
                 reason = f"comes from another space: {name} is {stored[name]} there, {value} here"
                 raise refusal(self.path, reason, _SAME_CALL)
+
+    def _seen(self, like: Seen | None) -> Seen | None:
+        """The black box's stored calls, for which that run's budget chose the room."""
+        if like is None or (prints := self._arrays.get("seen/prints")) is None:
+            return None
+        one = jax.tree.map(
+            lambda rows: jax.ShapeDtypeStruct(rows.shape[1:], rows.dtype), like.found
+        )
+        return self._fill("seen", jax.eval_shape(lambda: Seen.empty(prints.shape[1], one)))
 
     def _rules(self, plan: Plan, memories: tuple[PyTree, ...]) -> Any:
         """The stop rules' memories. Other rules than the stored ones start afresh."""

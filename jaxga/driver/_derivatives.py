@@ -67,7 +67,7 @@ def _with_derivatives(objective: Reading, space: AbstractSpace, result: Result) 
         return with_derivatives(solved, shown)
 
     each = jax.vmap(one) if result.status.ndim else one
-    x, fun, aux = each((result.x, result.fun, result.aux), result.success, result.nit)
+    x, fun, aux = each((vars(result)["x"], result.fun, result.aux), result.success, result.nit)
     return changed(result, x=x, fun=fun, aux=aux)
 
 

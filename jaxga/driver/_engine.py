@@ -1,5 +1,6 @@
 """The compiled parts of a run: its start, a generation, and its finish."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
@@ -19,16 +20,18 @@ from jaxga._xla.tracing import constant, opaque
 from jaxga.algorithms import AbstractAlgorithm, State
 from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, Evaluator
 from jaxga.algorithms._history import History
+from jaxga.algorithms._local import LocalSearch, refine
+from jaxga.algorithms._seen import Seen
 from jaxga.algorithms._state import Budget
 from jaxga.driver._history import observe
 from jaxga.driver._result import Result
-from jaxga.refine import AbstractRefiner
 from jaxga.spaces import AbstractSpace
 from jaxga.stop import AbstractRule
 from jaxga.stop._status import Status
 
 # A run that met its target, or that the user or the clock cut short, returns at once.
 _POLISHED = (Status.GENERATIONS, Status.MAX_EVALS, Status.STALL, Status.CONVERGED, Status.RULE)
+_IDLE = 500
 
 
 class Run(NamedTuple):
@@ -37,7 +40,7 @@ class Run(NamedTuple):
     algorithm: AbstractAlgorithm
     objective: Reading
     rules: tuple[AbstractRule, ...]
-    refiner: AbstractRefiner | None
+    refiner: LocalSearch | None
     statistics: Callable[[State], PyTree] | None
     budget: Budget
     # Evaluations that the generations leave for polishing.
@@ -46,6 +49,8 @@ class Run(NamedTuple):
     vector: bool
     # The linear equalities that candidates are moved onto.
     plane: Plane | None = None
+    # How many calls of a black box are remembered.
+    remembers: int = 0
 
 
 class Carry(NamedTuple):
@@ -86,7 +91,7 @@ def take_up(run: Run, state: State, memories: tuple[PyTree, ...] | None) -> tupl
 
 
 def _take_up(run: Run, state: State, memories: tuple[PyTree, ...] | None) -> tuple[Carry, History]:
-    state = state._replace(
+    state = _with_memory(run, state)._replace(
         _budget=run.budget._replace(max_evals=run.budget.max_evals - run.reserve)
     )
     members = run.algorithm.sizes(state.space).members
@@ -127,7 +132,12 @@ def evaluate_and_tell(run: Run, x: PyTree, state: State) -> tuple[State, Measure
         )
         x, state = state.space.decode(pending.genomes), state._replace(_pending=pending)
     rows = None if state._search is None else run.algorithm._key_rows(state.space)
-    found, violation = run.objective.evaluate(x, state._keys()[1], state._coming_generation(), rows)
+    measure = functools.partial(
+        run.objective.evaluate, x, state._keys()[1], state._coming_generation(), rows
+    )
+    state = _with_memory(run, state)
+    seen, found = (None, measure()) if state._seen is None else state._seen.recall(x, measure)
+    state, violation = state._replace(_seen=seen), run.objective.violation(found)
     if jnp.ndim(found.fun) > 1 and not run.vector:
         raise ValueError(
             f"fun returned shape {jnp.shape(found.fun)[1:]} for one candidate. Return a scalar; "
@@ -141,6 +151,17 @@ def evaluate_and_tell(run: Run, x: PyTree, state: State) -> tuple[State, Measure
     return constant(told), found
 
 
+def _with_memory(run: Run, state: State) -> State:
+    """`state` with as much room for a black box's calls as this run needs."""
+    if not run.remembers:
+        return state._replace(_seen=None)
+    if state._seen is not None:
+        return state._replace(_seen=state._seen.widened(run.remembers))
+    one = jax.eval_shape(run.objective.measure, state.space._template().shapes, None, 0)
+    one = one._replace(fun=jnp.zeros(one.fun.shape), called=None)
+    return state._replace(_seen=Seen.empty(run.remembers, one))
+
+
 def read_status(run: Run, state: State, memories: tuple[PyTree, ...]) -> Int[Array, ""]:
     """The first reason to stop that holds."""
     batch = run.algorithm.sizes(state.space).batch
@@ -150,7 +171,19 @@ def read_status(run: Run, state: State, memories: tuple[PyTree, ...]) -> Int[Arr
         *((rule(state, memory), rule.status) for rule, memory in rules),
         (state.generation >= state._budget.generations, Status.GENERATIONS),
         (state._budget.max_evals - state.nfev - state.njev < batch, Status.MAX_EVALS),
+        *([] if state._seen is None else [(_is_used_up(state, batch), Status.CONVERGED)]),
     )
+
+
+def _is_used_up(state: State, batch: int) -> Array:
+    """Whether a budget's worth of candidates has been tried, and lately none of them was new."""
+    assert state._seen is not None
+    return (state.generation >= state._budget.max_evals // batch) & (state._seen.idle >= _IDLE)
+
+
+def may_polish(status: Array) -> Array:
+    """Whether a run that ended so is polished."""
+    return jnp.isin(status, jnp.array(_POLISHED, jnp.int32))
 
 
 def _first(otherwise: Array | Status, *cases: tuple[Array, Status]) -> Int[Array, ""]:
@@ -175,16 +208,17 @@ def finish(run: Run, carry: Carry) -> Result:
     run, carry = opaque((run, carry))
     state, status = carry.state, carry.status
     best, nfev, njev = state._told(state._champion), state.nfev, state.njev
-    if run.refiner is not None:
+    if run.refiner is not None and not run.vector:
         allowance = run.budget.max_evals - nfev - njev
-        due = (allowance >= LEAST_ALLOWANCE) & jnp.isin(status, jnp.array(_POLISHED, jnp.int32))
+        due = (allowance >= LEAST_ALLOWANCE) & may_polish(status)
         key = random.fold_in(state._keys()[1], -1)
         evaluator = Evaluator.of(state, run.objective, key, state.generation)
 
         def polish() -> PyTree:
             members = jax.tree.map(lambda leaf: leaf[None], best)
             assert run.refiner is not None
-            refined, *spent = evaluator.refine(run.refiner, members, jnp.where(due, allowance, 1))
+            own = jnp.where(due, allowance, 1)
+            refined, *spent = refine(run.refiner, evaluator, members, own, last=True)
             return refined.take(0), nfev + spent[0], njev + spent[1]
 
         best, nfev, njev = lax.cond(due, polish, lambda: (best, nfev, njev))
@@ -199,7 +233,7 @@ def finish(run: Run, carry: Carry) -> Result:
     found = state._candidates(best)
     return constant(
         Result(
-            found.x,
+            x := vars(found)["x"],
             found.fun,
             found.violation,
             found.aux,
@@ -208,6 +242,6 @@ def finish(run: Run, carry: Carry) -> Result:
             nfev,
             njev,
             state,
-            order_of(found.x),
+            order_of(x),
         )
     )

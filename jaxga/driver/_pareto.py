@@ -1,20 +1,13 @@
 """`pareto`: a run with several objectives."""
 
-import dataclasses
 
 import jax
-import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Int
+import numpy as np
 
-from jaxga._xla.programs import compiled
-from jaxga._xla.tracing import is_traced
-from jaxga.algorithms import Candidates, State
+from jaxga._xla.tracing import changed, is_traced
 from jaxga.driver._request import Request, takes
 from jaxga.driver._result import Result
 from jaxga.driver._solve import solve
-from jaxga.operators._pareto.ranking import front_ranks
-from jaxga.presets._pareto import check_several
 
 
 @takes(Request)
@@ -39,36 +32,11 @@ def pareto(request: Request) -> Result:
         >>> result.fun.shape[1], bool(abs(result.x - 1).max() < 1.05)
         (2, True)
     """
-    return with_front(solve(request, maximize=False, several=True), trim=True)
-
-
-def with_front(result: Result, *, trim: bool = False) -> Result:
-    """`result` of one run, with the front in place of one best point."""
-    check_several(result.state.members)
-    front, count = _front(result.state._replace(_log=None))
-    if trim and not is_traced(count):
-        front = _first_rows(front, int(count))
-    return dataclasses.replace(result, **vars(front))
-
-
-@compiled
-def _front(state: State) -> tuple[Candidates, Int[Array, ""]]:
-    """The front, padded with its last point to a row for each member, and its true length."""
-    # Ranked afresh: each island has known only its own members.
-    members = state._flat_members()
-    points, index = members.objectives, lax.iota(jnp.int32, members.size)
-    assert points is not None
-    behind = front_ranks(points, members.violation) > 0
-    behind, *values, rows = lax.sort((behind, *points.T, index), num_keys=1 + points.shape[1])
-    table = jnp.stack(values)
-    previous = jnp.roll(table, 1, axis=1)
-    repeats = jnp.isclose(table, previous, rtol=0, atol=0, equal_nan=True).all(axis=0)
-    kept = ~behind & ~(repeats & (index > 0))
-    last = jnp.max(jnp.where(kept, index, 0))
-    rows = rows[jnp.flatnonzero(kept, size=members.size, fill_value=last)]
-    return state._candidates(members.take(rows)), kept.sum()
-
-
-def _first_rows(front: Candidates, count: int) -> Candidates:
+    result = solve(request, maximize=False, several=True)
+    if is_traced(result.fun):
+        return result
     # On the host, because on the device every new length would be compiled.
-    return jax.device_put(jax.tree.map(lambda leaf: leaf[:count], jax.device_get(front)))
+    front = jax.device_get({name: vars(result)[name] for name in ("x", "fun", "violation", "aux")})
+    is_last = np.isclose(front["fun"], front["fun"][-1], rtol=0, atol=0, equal_nan=True).all(axis=1)
+    count = 1 + np.argmax(is_last)
+    return changed(result, **jax.device_put(jax.tree.map(lambda leaf: leaf[:count], front)))

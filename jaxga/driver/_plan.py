@@ -18,12 +18,12 @@ from jaxga._problem.reading import Reading
 from jaxga._xla import random
 from jaxga._xla.functions import read
 from jaxga._xla.host import defer
-from jaxga._xla.memory import read_memory_limit
+from jaxga._xla.memory import read_memory_limit, tree_bytes
 from jaxga._xla.placement import read_mesh
 from jaxga._xla.tracing import as_pytree, is_data, is_traced
-from jaxga.algorithms import State
-from jaxga.algorithms._evaluator import check_refinable, has_real_part
-from jaxga.algorithms._memetic import check_refiner
+from jaxga.algorithms import Annealing, Sizes, State
+from jaxga.algorithms._evaluator import LEAST_ALLOWANCE, has_real_part
+from jaxga.algorithms._local import LocalSearch, check_refinable, check_refiner
 from jaxga.algorithms._state import Digest, Recipe
 from jaxga.algorithms._x0 import read_x0
 from jaxga.driver import _engine
@@ -35,7 +35,7 @@ from jaxga.driver._request import Request
 from jaxga.driver._resume import is_current, restart
 from jaxga.driver._rules import read_rules
 from jaxga.problems import Problem
-from jaxga.refine import AbstractRefiner, Auto
+from jaxga.refine import Auto, TourSearch
 from jaxga.spaces import AbstractSpace
 from jaxga.spaces._integrality import with_integrality
 from jaxga.stop import Stall, Target, Time
@@ -91,14 +91,18 @@ def make_plan(
     refiner = _read_polish(request.polish, by_default or bool(request.differentiable), space)
     if given is not None and resume is None:
         sizes = sizes._replace(first=max(sizes.first, row_count(given)))
-    skips = not objective.batched and reading.returns.called is not None
+    remembers = _repeats_itself(reading, space)
+    skips = remembers or (not objective.batched and reading.returns.called is not None)
     budget, reserve, generations = plan_budget(
-        request, sizes, space, recipe.parallel, refiner is not None, skips
+        request, sizes, space, recipe.parallel, _polish_needs(refiner, several, sizes, space), skips
     )
     statistics = as_pytree(request.statistics)
     run = _engine.Run(
         algorithm, reading, rules, refiner, statistics, budget, reserve, memory_limit, several
     )
+    if remembers:
+        calls = min(int(budget.max_evals), sizes.first + generations * sizes.batch)
+        run = run._replace(remembers=_room(calls, sizes, reading))
     continues = resume is not None or request.checkpoint is not None
     run, *_ = read((run, space, given, maximize, continues), _rehearse)
 
@@ -116,6 +120,26 @@ def make_plan(
         run = run._replace(plane=plane_of(run.objective, space))
     open_ended = request.generations is None and request.max_evals is None
     return Plan(run, space, given, maximize, generations, open_ended, recipe, digest)
+
+
+def _repeats_itself(reading: Reading, space: AbstractSpace) -> bool:
+    """Whether a black box would be called again for values that are known."""
+    if space.kind == "real" or reading.batched or reading.with_key or reading.with_generation:
+        return False
+    return reading.calls_host and not any(host.noisy for host in reading.hosts)
+
+
+def _room(calls: int, sizes: Sizes, reading: Reading) -> int:
+    """How many calls to remember. Few sizes, since each is a program to compile."""
+    room = min(2**12 if calls <= 2**12 else 2**16, 2**26 // tree_bytes(reading.returns))
+    return max(room, sizes.first, sizes.batch)
+
+
+def _polish_needs(refiner: Any, several: bool, sizes: Sizes, space: AbstractSpace) -> int:
+    """The evaluations that the polish could use: about a hundred gradients by differences."""
+    if refiner is None or isinstance(refiner, TourSearch):
+        return 0 if refiner is None else LEAST_ALLOWANCE
+    return 100 * (space.genes + 10) * (sizes.members if several else 1)
 
 
 def _is_large(leaf: Any) -> bool:
@@ -197,11 +221,15 @@ def _returns_several(reading: Reading, space: AbstractSpace, request: Request) -
 def _check_several(request: Request, rules: tuple[Any, ...], maximize: bool) -> None:
     if maximize:
         raise ValueError("maximize is True, but fun has several objectives. Negate them.")
-    if request.polish or getattr(request.algorithm, "_refines", False):
+    if getattr(request.algorithm, "_refines", False):
         raise ValueError(
-            f"{'polish' if request.polish else 'algorithm: Memetic'} refines one objective, but "
-            "pareto has several. Leave it out; to refine one point of the front, minimize one "
-            "objective from it with the others as constraints."
+            "algorithm: Memetic refines one objective, but pareto has several. Leave it out; to "
+            "refine the last front, pass polish=True."
+        )
+    if isinstance(request.polish, Annealing | TourSearch):
+        raise ValueError(
+            f"polish: {type(request.polish).__name__} refines one objective, but pareto has "
+            "several. Leave it out, or pass True to refine real variables."
         )
     for rule in rules:
         if isinstance(rule, Target | Stall):
@@ -211,7 +239,7 @@ def _check_several(request: Request, rules: tuple[Any, ...], maximize: bool) -> 
             )
 
 
-def _read_polish(polish: Any, by_default: bool, space: AbstractSpace) -> AbstractRefiner | None:
+def _read_polish(polish: Any, by_default: bool, space: AbstractSpace) -> LocalSearch | None:
     if polish is None:
         polish = by_default and has_real_part(space)
     if isinstance(polish, bool | np.bool_):
@@ -219,7 +247,7 @@ def _read_polish(polish: Any, by_default: bool, space: AbstractSpace) -> Abstrac
             return None
         polish = _AUTO
     check_refiner("polish", polish)
-    check_refinable("polish", space)
+    check_refinable("polish", polish, space)
     return polish
 
 

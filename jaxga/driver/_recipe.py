@@ -118,9 +118,8 @@ def _assemble(
     max_evals = recipe.max_evals or default_max_evals(space, 1)
     parallel = None if recipe.parallel == 1 else recipe.parallel
     if algorithm is None and several:
-        algorithm = several_objectives(
-            space.kind == "real", parallel and min(parallel, max(max_evals // 100, 1))
-        )
+        parallel = parallel and min(parallel, max(max_evals // 100, 1))
+        algorithm = several_objectives(space.kind == "real", parallel, released=recipe.format == 1)
     elif algorithm is None and recipe.format == 1:
         algorithm = released_default(space, max_evals, constrained)
     elif algorithm is None:

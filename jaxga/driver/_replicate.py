@@ -28,7 +28,6 @@ from jaxga.driver._block import block_length
 from jaxga.driver._checkpoint import read_path
 from jaxga.driver._derivatives import read_derivatives
 from jaxga.driver._loop import padded
-from jaxga.driver._pareto import with_front
 from jaxga.driver._plan import Plan, make_plan
 from jaxga.driver._processes import is_shared
 from jaxga.driver._progress import new_bar
@@ -104,7 +103,7 @@ def replicate(study: _Study) -> Result:
         result = solve(own, maximize=plan.maximize, several=plan.run.vector, plan=plan)
         if not traced and result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
-        return with_front(result) if plan.run.vector else result
+        return result
 
     needs_python = set(watch.names) - {"progress"} or plan.run.objective.calls_host
     if needs_python and mesh is not None:
@@ -170,8 +169,7 @@ def _batch_size(plan: Plan, runs: int, most: int | None, mesh: Mesh | None) -> i
 @compiled
 def _together(plan: Plan, mesh: Mesh | None, keys: Array, resume: State | None) -> Any:
     def one(plan: Plan, key: Array, resume: State | None) -> tuple[Result, Any]:
-        result, reach = execute(plan, key, resume, None)
-        return with_front(result) if plan.run.vector else result, reach
+        return execute(plan, key, resume, None)
 
     return on_each_island(mesh, one, plan, keys, resume)
 

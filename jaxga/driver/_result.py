@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxga._individuals.population import take
+from jaxga._xla.objects import with_objects
 from jaxga._xla.order import Order, in_order, leaves_in_order, order_of
 from jaxga._xla.programs import compiled
 from jaxga._xla.tracing import is_traced
@@ -49,7 +50,7 @@ class Result(eqx.Module):
     def __getattribute__(self, name: str) -> Any:
         # A result that has been through `jit` or `vmap` has had its dicts sorted.
         value = super().__getattribute__(name)
-        return in_order(value, self._order) if name == "x" else value
+        return with_objects(in_order(value, self._order)) if name == "x" else value
 
     def __getitem__(self, index: Any) -> "Result":
         if isinstance(index, str):
@@ -92,7 +93,7 @@ class Result(eqx.Module):
 
     def __repr__(self) -> str:
         names = ["success", "fun", "violation", "x", "nit", "nfev", "njev"]
-        leaves = jax.tree.leaves([self.status, *(getattr(self, name) for name in names[1:])])
+        leaves = jax.tree.leaves([self.status, *(vars(self)[name] for name in names[1:])])
         # Gathering would hang if only one process prints.
         if is_traced(self) or not eqx.is_array(self.status) or any(map(is_split, leaves)):
             return f"Result(x={self.x!r}, fun={self.fun!r}, status={self.status!r}, ...)"
@@ -107,6 +108,8 @@ _rows = compiled(take)
 
 
 def _brief(tree: PyTree) -> str:
+    if not all(map(eqx.is_array, jax.tree.leaves(tree))) or not jax.tree.leaves(tree):
+        return repr(tree)
     if not eqx.is_array(tree):
         named = jax.tree.map_with_path(
             lambda path, leaf: f"{jax.tree_util.keystr(path)} = {_brief(leaf)}", tree

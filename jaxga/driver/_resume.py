@@ -95,6 +95,6 @@ def restart(run: Run, state: State) -> tuple[Carry, History]:
     members, best = state._flat_members(), state._told(state._champion)
     worst = jnp.arange(members.size) == ordering.worst_index(members)
     genomes = choose(worst, jax.tree.map(lambda genes: genes[None], best.genomes), members.genomes)
-    state = state._replace(_search=None, _champion=None, _pending=Proposal(genomes))
+    state = state._replace(_search=None, _champion=None, _seen=None, _pending=Proposal(genomes))
     state, _ = _engine.evaluate_and_tell(run, state.space.decode(genomes), state)
     return _engine.take_up(run, state, None)

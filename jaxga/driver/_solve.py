@@ -21,6 +21,7 @@ from jaxga.algorithms._state import Log
 from jaxga.driver import _engine
 from jaxga.driver._checkpoint import Checkpoint
 from jaxga.driver._derivatives import read_derivatives
+from jaxga.driver._front import with_front
 from jaxga.driver._loop import run_on_host, run_traced
 from jaxga.driver._plan import Plan, make_plan
 from jaxga.driver._processes import to_host
@@ -89,14 +90,19 @@ def _finish(run: _engine.Run, carry: _engine.Carry, on_host: bool) -> Result:
     if on_host and int(carry.status) == Status.TARGET:
         run = unpolished(run)
     try:
-        result = _engine.finish(run, carry)
+        result = _finished(run, carry)
         if on_host and run.refiner is not None:
             jax.block_until_ready(result.status)
     except KeyboardInterrupt:
         if not on_host:
             raise
-        return _engine.finish(run, carry._replace(status=jnp.int32(Status.INTERRUPTED)))
+        return _finished(run, carry._replace(status=jnp.int32(Status.INTERRUPTED)))
     return result
+
+
+def _finished(run: _engine.Run, carry: _engine.Carry) -> Result:
+    result = _engine.finish(run, carry)
+    return with_front(run, result, carry.status) if run.vector else result
 
 
 def _with_room(plan: Plan, carry: _engine.Carry) -> tuple[_engine.Run, _engine.Carry]:

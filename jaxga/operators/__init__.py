@@ -36,6 +36,7 @@ from jaxga.operators._crossover.linear import (
     IntermediateCrossover,
     LineCrossover,
 )
+from jaxga.operators._crossover.linkage import LinkageCrossover
 from jaxga.operators._crossover.sbx import SBX
 from jaxga.operators._duplicates import Distinct
 from jaxga.operators._fitness.ranking import (
@@ -49,6 +50,7 @@ from jaxga.operators._fitness.sharing import FitnessSharing
 from jaxga.operators._functions import CustomCrossover
 from jaxga.operators._initializers import LatinHypercube, Oversampling, UniformInitializer
 from jaxga.operators._migration.migration import Migration
+from jaxga.operators._moves.adaptive import AdaptiveMove
 from jaxga.operators._mutation.bounded import BoundaryMutation, NonUniformMutation, UniformMutation
 from jaxga.operators._mutation.breeder import BreederMutation
 from jaxga.operators._mutation.creep import CreepMutation
@@ -57,6 +59,7 @@ from jaxga.operators._mutation.gaussian import GaussianMutation
 from jaxga.operators._mutation.immigrants import RandomImmigrants
 from jaxga.operators._mutation.polynomial import PolynomialMutation
 from jaxga.operators._pareto.directions import DirectionSurvival
+from jaxga.operators._pareto.spacing import SpacingSurvival
 from jaxga.operators._pareto.survival import CrowdingSurvival
 from jaxga.operators._per_part import PerPart
 from jaxga.operators._permutation.crossover import (
@@ -90,11 +93,8 @@ from jaxga.operators._selection.sampling import (
 )
 from jaxga.operators._selection.tournament import Tournament
 from jaxga.operators._selection.uniform import Truncation, UniformSelection
-from jaxga.operators._moves.adaptive import AdaptiveMove
 
 __all__ = [
-"AdaptiveMove",
-
     "SBX",
     "AbstractCrossover",
     "AbstractFitness",
@@ -104,6 +104,7 @@ __all__ = [
     "AbstractOperator",
     "AbstractReplacement",
     "AbstractSelection",
+    "AdaptiveMove",
     "AdjacentSwapMutation",
     "ArithmeticCrossover",
     "BestChildren",
@@ -142,6 +143,7 @@ __all__ = [
     "LinearOrderCrossover",
     "LinearRanking",
     "LinearScaling",
+    "LinkageCrossover",
     "Migration",
     "MultiParentCrossover",
     "NichingTournament",
@@ -171,6 +173,7 @@ __all__ = [
     "SelfAdaptiveMutation",
     "ShiftMutation",
     "ShuffleCrossover",
+    "SpacingSurvival",
     "StochasticUniversal",
     "SwapMutation",
     "ThreeSwapMutation",

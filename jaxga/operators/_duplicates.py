@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int, PRNGKeyArray, PyTree, UInt32
 
@@ -70,20 +69,20 @@ class Distinct(AbstractDelegating, AbstractMutation):
 
     def __call__(self, key: PRNGKeyArray, genomes: Genomes, context: Context) -> Genomes:
         genomes, members = jax.tree.map(jnp.asarray, genomes), context.population
-        known = jnp.zeros(0, jnp.uint32) if members is None else _fingerprints(members.genomes)
+        known = jnp.zeros(0, jnp.uint32) if members is None else random.fingerprint(members.genomes)
 
         @jax.jit
         def vary(loop: tuple[Genomes, Array, Array]) -> tuple[Genomes, Array, Array]:
             genomes, due, tried = loop
             mutated = apply(self.mutation, random.fold_in(key, tried), genomes, context)
             genomes = choose(due, mutated, genomes)
-            due = _repeats(known, _fingerprints(genomes)) & (tried + 1 < self.tries)
+            due = _repeats(known, random.fingerprint(genomes)) & (tried + 1 < self.tries)
             return genomes, due, tried + 1
 
         due = random.bernoulli(
             random.fold_in(key, -1), context.rate(self.rate), (row_count(genomes),)
         )
-        start = (genomes, due | _repeats(known, _fingerprints(genomes)), jnp.int32(0))
+        start = (genomes, due | _repeats(known, random.fingerprint(genomes)), jnp.int32(0))
 
         def going(loop: tuple[Genomes, Array, Array]) -> Array:
             return any_in_batch(loop[1].any())
@@ -100,22 +99,6 @@ class Distinct(AbstractDelegating, AbstractMutation):
             return loop[0]
 
         return by_platform(start, cpu=looped, accelerator=unrolled if self._unrolled else looped)
-
-
-def _fingerprints(genomes: Genomes) -> UInt32[Array, " members"]:
-    """A hash of each genome: the sum of its genes' bits, each scrambled with its position."""
-
-    def as_words(genes: Array) -> Array:
-        if not jnp.issubdtype(genes.dtype, jnp.floating):
-            return genes.astype(jnp.uint32)
-        return lax.bitcast_convert_type(genes, jnp.uint32).reshape(len(genes), -1)
-
-    words = jnp.concatenate([as_words(leaf) for leaf in jax.tree.leaves(genomes)], axis=1)
-    words += lax.broadcasted_iota(jnp.uint32, words.shape, 1) * np.uint32(0x9E3779B9)
-    # The finaliser of MurmurHash3.
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
-        words = (words ^ (words >> shift)) * np.uint32(factor)
-    return jnp.sum(words ^ (words >> 16), axis=1, dtype=jnp.uint32)
 
 
 def _repeats(known: UInt32[Array, " members"], new: UInt32[Array, " n"]) -> Bool[Array, " n"]:

@@ -111,8 +111,8 @@ def _rows(objective: Reading, box: Real, line: Array, heights: Array, chosen: An
     # One row at a time, since the whole grid of a large candidate would not fit in memory.
     def row(height: Array) -> tuple[Array, ArrayLike, Array]:
         x = box.decode(line.at[:, chosen[1]].set(height))
-        found, violation = objective.evaluate(x, jax.random.key(0), 0)
-        return _coordinates(box, x, chosen), found.fun, violation > 0
+        found = objective.evaluate(x, jax.random.key(0), 0)
+        return _coordinates(box, x, chosen), found.fun, objective.violation(found) > 0
 
     return jax.lax.map(row, heights)
 

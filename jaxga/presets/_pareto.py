@@ -6,6 +6,7 @@ from typing import Any
 from jaxtyping import PRNGKeyArray
 
 from jaxga import operators as ops
+from jaxga._xla.settings import flag
 from jaxga.algorithms import GA
 from jaxga.operators._adaptive.shortlist import least_dominated
 from jaxga.operators._defaults import EXCHANGE_RATE, STEP_SCALE
@@ -36,12 +37,12 @@ def nsga3(population: int = 100, *, directions: Any = None) -> GA:
     return _on_real_genes(population, ops.DirectionSurvival(directions))
 
 
-def several_objectives(real: bool, parallel: int | None = None) -> GA:
-    """What `pareto` runs when no algorithm is given. It does not depend on the budget."""
+def several_objectives(real: bool, parallel: int | None = None, *, released: bool = False) -> GA:
+    """What `pareto` runs when no algorithm is given, or ran for a checkpoint of format 1."""
     size = width(_MEMBERS, parallel)
     # Kept well below the children, the members converge in fewer generations.
     members = min(size, max(_MEMBERS, min(size, _SHORTLIST) // 4))
-    survival = _ByObjectives()
+    survival = _ByObjectives(released)
     ga = _on_real_genes(members, survival) if real else GA(members, replacement=survival)
     return dataclasses.replace(ga, offspring=size if size > members else None)
 
@@ -58,8 +59,16 @@ def _on_real_genes(population: int, survival: ops.AbstractReplacement) -> GA:
 class _ByObjectives(ops.AbstractReplacement):
     """The survival that suits the number of objectives, which is known only once they are told."""
 
+    released: bool = flag(False)
+
+    def _survival(self, population: ops.Population) -> ops.AbstractReplacement:
+        objectives = check_several(population)
+        if objectives <= 3 and not self.released:
+            return ops.SpacingSurvival()
+        return ops.CrowdingSurvival() if objectives == 2 else ops.DirectionSurvival()
+
     def admit(self, population: ops.Population, context: ops.Context) -> ops.Population:
-        return _survival(population).admit(population, context)
+        return self._survival(population).admit(population, context)
 
     def __call__(
         self,
@@ -68,14 +77,10 @@ class _ByObjectives(ops.AbstractReplacement):
         children: ops.Population,
         context: ops.Context,
     ) -> ops.Population:
-        survival = _survival(parents)
+        survival = self._survival(parents)
         if children.size > _SHORTLIST:
             children = children.take(least_dominated(children, parents, _SHORTLIST))
         return survival(key, parents, children, context)
-
-
-def _survival(population: ops.Population) -> ops.AbstractReplacement:
-    return ops.CrowdingSurvival() if check_several(population) == 2 else ops.DirectionSurvival()
 
 
 def check_several(population: ops.Population) -> int:

@@ -1,4 +1,4 @@
-"""Gradient-based local search, for use alone or to refine what a genetic algorithm finds."""
+"""Local search, for use alone or to refine what a genetic algorithm finds."""
 
 from jaxga.refine._auto import Auto
 from jaxga.refine._base import AbstractRefiner, Refined
@@ -6,5 +6,15 @@ from jaxga.refine._lagrangian import AugmentedLagrangian
 from jaxga.refine._lbfgs import LBFGS
 from jaxga.refine._projected import Projected
 from jaxga.refine._sqp import SQP
+from jaxga.refine._tours import TourSearch
 
-__all__ = ["LBFGS", "SQP", "AbstractRefiner", "AugmentedLagrangian", "Auto", "Projected", "Refined"]
+__all__ = [
+    "LBFGS",
+    "SQP",
+    "AbstractRefiner",
+    "AugmentedLagrangian",
+    "Auto",
+    "Projected",
+    "Refined",
+    "TourSearch",
+]

@@ -1,10 +1,12 @@
 """What a candidate is, and how it is written as a genome."""
 
 from jaxga.spaces._around import Around
+from jaxga.spaces._arrangements import Multiset, Permutation, Subset
 from jaxga.spaces._base import AbstractSpace
 from jaxga.spaces._coded import Coded
-from jaxga.spaces._discrete import Binary, Choice, Integer, Permutation
+from jaxga.spaces._discrete import Binary, Integer
 from jaxga.spaces._mixed import Mixed, as_space
+from jaxga.spaces._options import Choice, Ordered
 from jaxga.spaces._real import Real
 
 __all__ = [
@@ -15,7 +17,10 @@ __all__ = [
     "Coded",
     "Integer",
     "Mixed",
+    "Multiset",
+    "Ordered",
     "Permutation",
     "Real",
+    "Subset",
     "as_space",
 ]

@@ -3,16 +3,15 @@
 import dataclasses
 from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int, PRNGKeyArray, PyTree, Shaped
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from jaxga._xla import random
 from jaxga._xla.settings import option, whole
 from jaxga._xla.tracing import is_traced
 from jaxga.spaces._base import AbstractBox, AbstractSpace
-from jaxga.spaces._box import array_module, between, check_shape, is_real, read_box
+from jaxga.spaces._box import between, check_shape, read_box
 
 # The difference of any two genes then fits in an int32.
 INTEGER_LIMIT = 2**30 - 1
@@ -102,125 +101,16 @@ class Binary(AbstractBits):
         return genomes.astype(self.dtype)
 
     def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
-        return self.repair(_rows(jnp.asarray(x), self.length))
+        return self.repair(as_rows(jnp.asarray(x), self.length))
 
     def contains(self, x: PyTree) -> bool:
-        return bool(np.isin(_rows(np.asarray(x), self.length), (0, 1)).all())
+        return bool(np.isin(as_rows(np.asarray(x), self.length), (0, 1)).all())
 
     def _extremes(self) -> PyTree:
         return np.array([0.0, 1.0])
 
 
-class Choice(AbstractDiscrete):
-    """One of `values`, which have no order.
-
-    Args:
-        values: Numbers, or arrays of one shape.
-        length: With this, `x` is a vector of `length` independent choices.
-    """
-
-    kind: ClassVar[str] = "choice"
-    values: Shaped[Array, "options ..."]
-    length: int | None = whole(None)
-
-    def __init__(self, values: Any, length: int | None = None) -> None:
-        self.values = _read_values(values)
-        self.length = length
-
-    @property
-    def genes(self) -> int:
-        return self.length or 1
-
-    @property
-    def bounds(self) -> tuple[Int[Array, " genes"], Int[Array, " genes"]]:
-        lower = jnp.zeros(self.genes, jnp.int32)
-        return lower, lower + len(self.values) - 1
-
-    def decode(self, genomes: Int[Array, "*batch genes"]) -> Array:
-        return jnp.asarray(self.values)[genomes if self.length else genomes[..., 0]]
-
-    def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
-        x, options, axes = self._pair(jnp.asarray(x), jnp.asarray(self.values))
-        # Only an equal option is at distance 0, though large integers may round to one float.
-        gaps = jnp.abs(x.astype(float) - options.astype(float)) + np.finfo(np.float32).tiny
-        index = jnp.argmin(jnp.where(x == options, 0, gaps).sum(axes), axis=-1).astype(jnp.int32)
-        return index if self.length else index[..., None]
-
-    def contains(self, x: PyTree) -> bool:
-        x, options, axes = self._pair(np.asarray(x), np.asarray(self.values))
-        same = x == options
-        if jnp.issubdtype(options.dtype, jnp.floating):
-            # Forgive float32's rounding of `x`, and float64's of options such as 0.3 - 3 * 0.1.
-            largest = np.abs(options[np.isfinite(options)]).max(initial=0)
-            slack = 16 * np.finfo(np.float64).eps * largest
-            same = np.isclose(x, options, rtol=np.finfo(np.float32).eps, atol=slack)
-        return bool(same.all(axes).any(axis=-1).all())
-
-    def _extremes(self) -> PyTree:
-        return np.array([np.min(self.values), np.max(self.values)], float)
-
-    def _pair(self, x: Any, options: Any) -> tuple[Any, Any, tuple[int, ...]]:
-        """Each chosen value against each option, and the axes that one value takes up."""
-        check_shape("x", x.shape, ((self.length,) if self.length else ()) + options.shape[1:])
-        leading = x.ndim - options.ndim + 1
-        x = x.reshape(*x.shape[:leading], 1, *x.shape[leading:])
-        return x, options[(None,) * leading], tuple(range(leading + 1, x.ndim))
-
-
-def _read_values(values: Any) -> Any:
-    module = array_module(values)
-    try:
-        options = module.asarray(values)
-    except (TypeError, ValueError):
-        options = module.asarray([])
-    if not is_real(options.dtype) or options.ndim == 0 or options.size == 0:
-        raise ValueError(
-            f"Choice: values is {values!r}. Pass a non-empty list of numbers, or of arrays of one "
-            "shape; to choose among other things, use Choice(range(n)) and look them up."
-        )
-    if module is np:
-        dtype = jax.dtypes.canonicalize_dtype(options.dtype)
-        wraps = dtype.kind in "iu" and np.any(options.astype(dtype) != options)
-        if wraps or np.isnan(options).any():
-            raise ValueError(f"Choice: values is {values!r}. Pass numbers that {dtype} can hold.")
-    return options
-
-
-class Permutation(AbstractSpace):
-    """An ordering of `0 .. length-1`."""
-
-    kind: ClassVar[str] = "permutation"
-    length: int = whole()
-
-    @property
-    def genes(self) -> int:
-        return self.length
-
-    @property
-    def bounds(self) -> tuple[Int[Array, " genes"], Int[Array, " genes"]]:
-        lower = jnp.zeros(self.length, jnp.int32)
-        return lower, lower + self.length - 1
-
-    def sample(self, key: PRNGKeyArray, count: int) -> Int[Array, "count genes"]:
-        return random.permutation(key, (count, self.length))
-
-    def repair(self, genomes: Array) -> Int[Array, "*batch genes"]:
-        """Each gene's rank within its genome, which leaves a permutation as it is."""
-        return jnp.argsort(jnp.argsort(genomes)).astype(jnp.int32)
-
-    def decode(self, genomes: Int[Array, "*batch genes"]) -> Int[Array, "*batch genes"]:
-        return genomes.astype(int)
-
-    def encode(self, x: PyTree) -> Int[Array, "*batch genes"]:
-        return self.repair(_rows(jnp.asarray(x), self.length))
-
-    def contains(self, x: PyTree) -> bool:
-        return bool(np.all(np.sort(_rows(np.asarray(x), self.length)) == np.arange(self.length)))
-
-    def _extremes(self) -> PyTree:
-        return np.array([0.0, self.length - 1])
-
-
-def _rows(x: Any, length: int) -> Any:
+def as_rows(x: Any, length: int) -> Any:
+    """`x`, checked to have rows of that length."""
     check_shape("x", x.shape, (length,))
     return x

@@ -104,9 +104,7 @@ def _naming(name: str) -> Iterator[None]:
 def _as_part(name: str, part: Any) -> AbstractSpace:
     with _naming(name):
         if isinstance(part, tuple | list) and any(isinstance(item, str) for item in part):
-            raise TypeError(
-                f"space is {part!r}. To choose a word, use Choice(range(n)) as an index."
-            )
+            raise TypeError(f"space is {part!r}. To choose one of these, pass Choice({part!r}).")
         is_pair = isinstance(part, tuple | list) and len(part) == 2
         if is_pair and all(s is None or np.isscalar(s) or getattr(s, "ndim", 1) == 0 for s in part):
             return Real(*part)

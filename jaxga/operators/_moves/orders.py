@@ -42,7 +42,7 @@ def moved(key: PRNGKeyArray, genomes: Rows, kinds: Int[Array, " members"], links
         far = jnp.where(reach == _ANYWHERE, _anywhere(word, genes), _nearby(word, genes))
         return jnp.where(
             (reach == _LINKED) & (is_new[0] | is_new[1]),
-            jnp.where(direct, *found),
+            jnp.where(direct, found[0], found[1]),
             (position + 1 + far) % genes,
         )
 
@@ -58,7 +58,9 @@ def moved(key: PRNGKeyArray, genomes: Rows, kinds: Int[Array, " members"], links
     border = low + high - middle
     right = jnp.where(turned & (source > target), low + high - 1 - at, at + middle - low)
     left = jnp.where(turned & (source < target), low + high - 1 - at, at + middle - high)
-    sources = jnp.where(manner == _REVERSE, low + high - 1 - at, jnp.where(at < border, right, left))
+    sources = jnp.where(
+        manner == _REVERSE, low + high - 1 - at, jnp.where(at < border, right, left)
+    )
     sources = jnp.where(manner == _SWAP, swapped, sources)
     return look_up(genomes, seen(jnp.where(within(at, low, high - 1), sources, at)))
 

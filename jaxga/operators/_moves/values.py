@@ -1,7 +1,6 @@
 """Moves among bits, choices and integers."""
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray
 
 from jaxga._xla import random
@@ -15,7 +14,9 @@ _CHANGE, _EXCHANGE, _RUN = range(KINDS := 3)
 _LONGEST_RUN = 8
 
 
-def moved(key: PRNGKeyArray, genomes: Rows, kinds: Int[Array, " members"], context: Context) -> Rows:
+def moved(
+    key: PRNGKeyArray, genomes: Rows, kinds: Int[Array, " members"], context: Context
+) -> Rows:
     """Each genome after one move of its kind."""
     count, genes = genomes.shape
     words, at, kinds = random.bits(key, (3, count, 1)), columns(genomes), kinds[:, None]
@@ -26,20 +27,15 @@ def moved(key: PRNGKeyArray, genomes: Rows, kinds: Int[Array, " members"], conte
     own = look_up(genomes, first)
 
     length = jnp.where(kinds == _RUN, 1 + random.to_index(words[1], _LONGEST_RUN - 1), 0)
-    changed = jnp.where(within(at, first, first + length), _other(genomes, words[2], context), genomes)
+    changed = jnp.where(
+        within(at, first, first + length), _other(genomes, words[2], context), genomes
+    )
 
-    lots = jnp.where(genomes != own, scrambled(words[1] + at.astype(jnp.uint32)) | 1, 0)
+    lots = jnp.where(genomes != own, random.scrambled(words[1] + at.astype(jnp.uint32)) | 1, 0)
     second = once(jnp.argmax(lots, axis=1, keepdims=True).astype(jnp.int32))
     theirs = look_up(genomes, second)
     exchanged = jnp.where(at == first, theirs, jnp.where(at == second, own, genomes))
     return jnp.where((kinds == _EXCHANGE) & (theirs != own), exchanged, changed)
-
-
-def scrambled(words: Array) -> Array:
-    """A hash of each 32-bit word: the finaliser of MurmurHash3."""
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
-        words = (words ^ (words >> shift)) * np.uint32(factor)
-    return words ^ (words >> 16)
 
 
 def _other(genomes: Rows, word: Array, context: Context) -> Rows:

@@ -1,6 +1,6 @@
 """Sorting into fronts, and measuring the room that each point has in its front."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -74,6 +74,18 @@ def crowding_distances(points: Points, ranks: Int[Array, " n"]) -> Float[Array, 
 
     few = jnp.bincount(ranks, length=n)[ranks] <= 2
     return jnp.where(few, jnp.inf, jax.vmap(gaps, in_axes=1)(points).mean(axis=0))
+
+
+def unit_scaled(points: Points, among: Bool[Array, " n"]) -> Points:
+    """`points` in units in which each objective runs from 0 to 1 `among` some of them."""
+    low = jnp.min(points, axis=0, where=among[:, None], initial=jnp.inf, keepdims=True)
+    high = jnp.max(points, axis=0, where=among[:, None], initial=-jnp.inf, keepdims=True)
+    return (points - low) / jnp.where(high > low, high - low, 1)
+
+
+def tilted(points: Points, share: Any) -> Points:
+    """Each objective plus a `share` of them all, so that a tiny gain excuses no large loss."""
+    return points + share * points.sum(axis=1, keepdims=True)
 
 
 def _stored(values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
@@ -24,6 +25,10 @@ class AbstractSurvival(AbstractReplacement):
     def _crowdedness(self, points: Points, ranks: Int[Array, " n"], places: int) -> Array:
         """For each point, from 0 to 1. Within a front, the lowest get the `places` first."""
 
+    def _judged(self, population: Population, places: int) -> Any:
+        """The values by which points dominate each other."""
+        return population.objectives
+
     def admit(self, population: Population, context: Context) -> Population:
         return self._ranked(population, population.size)
 
@@ -34,7 +39,9 @@ class AbstractSurvival(AbstractReplacement):
                 f"replacement: {type(self).__name__} ranks by several objectives, but there is "
                 "one. Return a vector and use jaxga.pareto, or choose another replacement."
             )
-        ranks = front_ranks(points, population.violation, spared=population.size - places)
+        ranks = front_ranks(
+            self._judged(population, places), population.violation, spared=population.size - places
+        )
         standing = ranks + self._crowdedness(points, ranks, places) / 2
         failed = jnp.isnan(points.sum(axis=1))
         return dataclasses.replace(population, cost=jnp.where(failed, jnp.nan, standing))

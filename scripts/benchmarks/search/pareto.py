@@ -13,36 +13,44 @@ import jaxga
 from benchmarks.common.clock import timed
 from benchmarks.common.tables import header, row
 from benchmarks.search import pymoo_fronts as peer
-from jaxga import fronts, problems
+from jaxga import fronts, spaces
+from benchmarks.common.kept import kept
+from benchmarks.search.front_problems import CASES, Case
+import functools
+import jax.numpy as jnp
 
-NAMES = ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6", "dtlz1", "dtlz2")
 MAX_EVALS = 25_000
 
 
 def add_options(parser) -> None:
     parser.add_argument("--cache", type=Path, help="a folder that keeps pymoo's fronts")
+    parser.add_argument("--key", type=int, default=0, help="of the first run")
 
 
-def quality(runs: int = 11, cache: Path | None = None) -> None:
-    """Median IGD after 25,000 evaluations with 100 members."""
-    header("Problem", "jaxga", "pymoo", "Ratio")
-    for name in NAMES:
-        problem = getattr(problems, name)()
-        ours = [_ours(problem, seed) for seed in range(runs)]
-        theirs = [peer.front(name, problem.space.genes, MAX_EVALS, s, cache) for s in range(runs)]
-        igd = IGD(np.asarray(problem.front, float))
-        a, b = (np.median([igd(np.asarray(f, float)) for f in each]) for each in (ours, theirs))
-        row(name, f"{a:.5f}", f"{b:.5f}", f"{a / b:.2f}")
+def quality(runs: int = 11, key: int = 0, cache: Path | None = None) -> None:
+    """Median IGD after 25,000 evaluations with 100 members, in units of the front's range."""
+    header("Problem", "jaxga", "With polish", "pymoo", "Ratio", "With polish")
+    for name, case in CASES.items():
+        seeds, genes = range(key, key + runs), spaces.as_space(case.bounds).genes
+        _check_definition(name, case)
+        found = [[_ours(case, seed, polish) for seed in seeds] for polish in (False, True)]
+        cases = [(name, genes, MAX_EVALS, seed) for seed in seeds]
+        found.append([kept(cache, one, functools.partial(peer.run, *one))[0] for one in cases])
+        front = np.asarray(case.front() if case.front else _pooled(found), float)
+        unit = np.ptp(front, axis=0)
+        igd = IGD(front / unit)
+        plain, polished, theirs = (np.median([igd(f / unit) for f in each]) for each in found)
+        figures = (f"{each:.4f}" for each in (plain, polished, theirs))
+        row(name, *figures, f"{plain / theirs:.2f}", f"{polished / theirs:.2f}")
 
 
 def speed() -> None:
     """Seconds for one such run: the best of five for jaxga once compiled, and of two for pymoo."""
     header("Problem", "jaxga, first call", "jaxga", "pymoo", "Ratio")
-    for name in NAMES:
-        problem = getattr(problems, name)()
-        seconds = [timed(_ours, problem, seed)[0] for seed in range(6)]
-        ours = min(seconds[1:])
-        theirs = min(peer.run(name, problem.space.genes, MAX_EVALS, seed)[1] for seed in range(2))
+    for name in ("zdt1", "osy", "dtlz2"):
+        seconds = [timed(_ours, CASES[name], seed, False)[0] for seed in range(6)]
+        ours, genes = min(seconds[1:]), spaces.as_space(CASES[name].bounds).genes
+        theirs = min(peer.run(name, genes, MAX_EVALS, seed)[1] for seed in range(2))
         row(name, f"{seconds[0]:.1f}", f"{ours:.3f}", f"{theirs:.2f}", f"{theirs / ours:.0f}")
 
 
@@ -65,8 +73,28 @@ def agreement(runs: int = 11) -> None:
         print(f"{shape[0]} points, {shape[1]} objectives: all {4 * runs} agree", flush=True)
 
 
-def _ours(problem: problems.Problem, seed: int) -> np.ndarray:
-    return np.asarray(jaxga.pareto(problem, key=seed, max_evals=MAX_EVALS).fun)
+def _ours(case: Case, seed: int, polish: bool) -> np.ndarray:
+    settings = {"ineq": case.ineq, "max_evals": MAX_EVALS, "polish": polish}
+    return np.asarray(jaxga.pareto(case.fun, case.bounds, key=seed, **settings).fun, float)
+
+
+def _pooled(found: list[list]) -> np.ndarray:
+    """The undominated points of all runs, no more than one in each cell of a fine grid."""
+    points = np.concatenate([front for each in found for front in each])
+    points = points[NonDominatedSorting().do(points, only_non_dominated_front=True)]
+    cells = (500 * points / np.ptp(points, axis=0)).round()
+    return points[np.unique(cells, axis=0, return_index=True)[1]]
+
+
+def _check_definition(name: str, case: Case) -> None:
+    space = spaces.as_space(case.bounds)
+    x = space.decode(space.sample(jax.random.key(0), 500))
+    theirs = peer.problem_of(name, space.genes).evaluate(np.asarray(x, float), return_as_dictionary=True)
+    values = jax.vmap(lambda x: jnp.asarray(case.fun(x)))(x)
+    np.testing.assert_allclose(values, theirs["F"], rtol=1e-3, atol=1e-4, err_msg=name)
+    if case.ineq is not None:
+        broken = jax.vmap(lambda x: jnp.asarray(case.ineq(x)))(x) > 0
+        np.testing.assert_array_equal(broken, theirs["G"] > 0, err_msg=name)
 
 
 STUDIES = {study.__name__: study for study in (quality, speed, agreement)}

@@ -2,6 +2,7 @@
 
 import json
 import time
+from typing import Any
 from pathlib import Path
 
 import pymoo
@@ -14,9 +15,16 @@ from pymoo.util.ref_dirs import get_reference_directions
 POPULATION = 100
 
 
+def problem_of(name: str, genes: int) -> Any:
+    """pymoo's own definition."""
+    if name in ("osy", "tnk", "welded_beam", "kursawe"):
+        return get_problem(name)
+    return get_problem(name, n_var=genes, **({"n_obj": 3} if name == "wfg4" else {}))
+
+
 def run(name: str, genes: int, max_evals: int, seed: int) -> tuple[list, float]:
     """The undominated points of the last population, and the seconds taken."""
-    problem = get_problem(name, n_var=genes)
+    problem = problem_of(name, genes)
     if problem.n_obj == 2:
         algorithm = NSGA2(POPULATION)
     else:
@@ -29,12 +37,3 @@ def run(name: str, genes: int, max_evals: int, seed: int) -> tuple[list, float]:
     return result.pop.get("F")[result.pop.get("rank") == 0].tolist(), seconds
 
 
-def front(name: str, genes: int, max_evals: int, seed: int, cache: Path | None) -> list:
-    """The points of `run`, kept in the folder `cache` if there is one."""
-    if cache is None:
-        return run(name, genes, max_evals, seed)[0]
-    path = cache / f"pymoo-{pymoo.__version__}-{name}-{genes}-{max_evals}-{seed}.json"
-    if not path.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(run(name, genes, max_evals, seed)[0]))
-    return json.loads(path.read_text())
