@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, PyTree, Shaped
 
@@ -174,12 +175,22 @@ def _rows(objective: Objective, name: str, x: PyTree, batch: tuple[int, ...]) ->
     rows = []
     for function in _each(getattr(objective, name)):
         returned = _apply(objective, name, function, x)
+        if name == "ineq" and type(returned) is tuple and len(returned) == 2:
+            _warn_of_pair(returned[1])
         rows.append(
             jax.vmap(flatten)(returned)
             if batch and jax.tree.leaves(returned)
             else flatten(returned)
         )
     return rows
+
+
+def _warn_of_pair(second: PyTree) -> None:
+    if any(np.size(leaf) for leaf in jax.tree.leaves(second)):
+        warn(
+            "ineq returned a tuple of two, and both are read as inequalities. If it is MATLAB's "
+            "(c, ceq), pass ceq as eq=. If both are inequalities, return them as a list."
+        )
 
 
 def _joined(rows: list[Array]) -> Any:

@@ -136,14 +136,17 @@ def whole(default: Any = _REQUIRED, *, minimum: int = 1, optional: bool = False)
 
 
 def interval(default: Any = _REQUIRED) -> Any:
-    """A traced whole number of at least 1, such as the k of "every k generations"."""
+    """A traced whole number of at least 1, such as the k of "every k generations".
+
+    It may be None if that is its default.
+    """
 
     def convert(value: Any) -> Any:
         value = as_count(value)
         return np.asarray(value, np.int32) if type(value) is int else value
 
     def check(name: str, value: Any) -> None:
-        if not is_traced(value):
+        if not is_traced(value) and not (value is None and default is None):
             check_count(name, value[()] if isinstance(value, np.ndarray) else value, 1)
 
     return eqx.field(default=default, converter=convert, metadata={"check": check})

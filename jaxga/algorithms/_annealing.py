@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, take
 from jaxga._xla import random
-from jaxga._xla.settings import positive, whole
+from jaxga._xla.settings import interval, positive, whole
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._base import AbstractAlgorithm
 from jaxga.algorithms._standing import Standing
@@ -30,22 +30,16 @@ K = lambda n, d: float(os.environ.get(n, d))
 # At this point of a cooling, the walk goes back to the best point.
 _RETURN = 0.9
 # How fast the logarithms of the temperature and of the weight of violations may move.
-_TEMPERATURE_RATE, _WEIGHT_RATE = K("TR", 0.02), K("WR", 0.01)
-_MOST_WEIGHT = 25.0
-
-
-class _Dials(NamedTuple):
-    """As one array, they take fewer kernels to update."""
-
-    log_temperature: Float[Array, ""]
-    # The logarithm of what a unit of violation weighs against a unit of cost.
-    log_weight: Float[Array, ""]
-    phase: Float[Array, ""]
+_TEMPERATURE_RATE, _WEIGHT_RATE = K("TR", 0.05), K("WR", 0.01)
+_WEIGHTS = 25.0
+_FIRST_TEMPERATURE = 0.2
 
 
 class _Memory(NamedTuple):
     point: Genomes
     standing: Standing
+    # The logarithms of the temperature, NaN until a rise has been seen, and of the weight of a
+    # violation; and the last phase. As one array, they take fewer kernels to update.
     dials: Float[Array, "3"]
     # The spreads of the first population's costs and violations.
     units: Float[Array, "2"]
@@ -81,7 +75,7 @@ class Annealing(AbstractAlgorithm):
     population: int = whole(4)
     _: dataclasses.KW_ONLY
     mutation: Any = operator_field("mutation", default=None)
-    generations: Int[Array, ""] | int | None = eqx.field(default=None)
+    generations: Int[Array, ""] | int | None = interval(None)
     heat: ArrayLike = positive(K("H", 0.03), schedule=False)
     chill: ArrayLike = positive(K("C", 0.001), schedule=False)
 
@@ -102,8 +96,7 @@ class Annealing(AbstractAlgorithm):
         check_one_objective("Annealing", first)
         members = first.take(ordering.best_indices(first, self.population))
         units = jnp.stack([_spread(first.cost), _spread(first.violation)])
-        # From cold, the walk climbs only as far as it must; a good start is not thrown away at once.
-        dials = jnp.array(_Dials(math.log(0.01), 0, 0), units.dtype)
+        dials = jnp.array([jnp.nan, 0, 0], units.dtype)
         memory = self.mutation.init(context.replace(population=members))
         point = take(members.genomes, 0)
         return Search(members, _Memory(point, Standing.of(members), dials, units, memory))
@@ -123,9 +116,12 @@ class Annealing(AbstractAlgorithm):
         context: Context,
     ) -> Search:
         memory, phase = search.memory, self._phase(context).astype(children.cost.dtype)
-        dials = _Dials(*memory.dials)
-        rises = _rises(children, memory, dials.log_weight)
-        scaled = rises * jnp.exp(-dials.log_temperature)
+        log_temperature, log_weight, last_phase = memory.dials
+        rises = _rises(children, memory, log_weight)
+        # From cold, the walk climbs only as far as it must.
+        first = jnp.log(_FIRST_TEMPERATURE * jnp.min(rises, where=rises > 0, initial=jnp.inf))
+        log_temperature = jnp.where(jnp.isfinite(log_temperature), log_temperature, first)
+        scaled = jnp.where(jnp.isfinite(rises), rises * jnp.exp(-log_temperature), rises)
         lots = scaled + jnp.log1p(-random.uniform(key, scaled.shape, scaled.dtype, stream=1))
         row = jnp.argmin(lots)
         tried = children.take(row)
@@ -139,7 +135,7 @@ class Annealing(AbstractAlgorithm):
         newest = ordering.best_index(children)
         kept = older.better_than(children.take(newest)) & (jnp.arange(children.size) == newest)
         members = choose(kept, older.take(None), children)
-        back = (phase >= _RETURN) & (dials.phase < _RETURN)
+        back = (phase >= _RETURN) & (last_phase < _RETURN)
         best = take(members.genomes, newest), Standing.of(members)
         point, standing = choose(back, best, here)
 
@@ -147,7 +143,9 @@ class Annealing(AbstractAlgorithm):
         learning = self._around(memory, Standing(jnp.zeros_like(memory.standing.pair)), context)
         judged = dataclasses.replace(children, cost=rises, violation=jnp.zeros_like(rises))
         learned = self.mutation.adapt(random.fold_in(key, 0), judged, learning)
-        dials = self._steered(dials, scaled, standing, phase)
+        log_temperature += self._warming(scaled, phase)
+        log_weight += jnp.where(standing.violation > 0, _WEIGHT_RATE, -_WEIGHT_RATE)
+        dials = jnp.stack([log_temperature, jnp.clip(log_weight, -_WEIGHTS, _WEIGHTS), phase])
         return Search(members, _Memory(point, standing, dials, memory.units, learned))
 
     def _around(self, memory: _Memory, standing: Standing, context: Context) -> Context:
@@ -159,22 +157,16 @@ class Annealing(AbstractAlgorithm):
     def _phase(self, context: Context) -> Float[Array, ""]:
         if self.generations is None:
             return jnp.asarray(context.progress)
-        return context.generation % self.generations / self.generations
+        return jnp.asarray(context.generation % self.generations / self.generations)
 
-    def _steered(self, dials: _Dials, scaled: Array, standing: Standing, phase: Array) -> Array:
+    def _warming(self, scaled: Float[Array, " n"], phase: Array) -> Float[Array, ""]:
+        """The step in the logarithm of the temperature, given the rises in units of it."""
         heat, chill = (jnp.asarray(each, phase.dtype) for each in (self.heat, self.chill))
-        target = heat * (chill / heat) ** phase
-        rising = (scaled > 0) & (scaled < jnp.inf)
-        flux = jnp.mean(jnp.where(rising, scaled * jnp.exp(-scaled), 0))
-        # Rises far below the temperature show that it is too high, though their flux is small.
-        flux = jnp.mean(jnp.where(rising, jnp.maximum(scaled, K("M", 0.5)) * jnp.exp(-scaled), 0))
-        tries = (
-            min(self.population * target, 1) if False else jnp.minimum(self.population * target, 1)
-        )
-        step = K("TR", 0.05) * tries * jnp.maximum(1 - flux / target, -50)
-        warmer = jnp.clip(dials.log_temperature + jnp.where(rising.any(), step, 0), -60, 20)
-        heavier = dials.log_weight + jnp.where(standing.violation > 0, 1, -1) * _WEIGHT_RATE
-        return jnp.stack(_Dials(warmer, jnp.clip(heavier, -_MOST_WEIGHT, _MOST_WEIGHT), phase))
+        target, rising = heat * (chill / heat) ** phase, (scaled > 0) & (scaled < jnp.inf)
+        # Without the floor, a temperature far above all rises would look too low.
+        flux = jnp.mean(jnp.where(rising, jnp.maximum(scaled, 0.5) * jnp.exp(-scaled), 0))
+        evidence = jnp.minimum(self.population, 1 / target)
+        return jnp.where(rising.any(), _TEMPERATURE_RATE * evidence * (target - flux), 0)
 
 
 def _spread(values: Array) -> Float[Array, ""]:

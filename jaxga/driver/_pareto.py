@@ -1,6 +1,5 @@
 """`pareto`: a run with several objectives."""
 
-
 import jax
 import numpy as np
 

@@ -13,7 +13,7 @@ from jaxga._problem.digest import python_digest, traced_digest
 from jaxga._problem.objective import Objective
 from jaxga._problem.overflow import check_integers
 from jaxga._problem.plane import plane_of
-from jaxga._problem.precision import check_data
+from jaxga._problem.precision import check_data, warn
 from jaxga._problem.reading import Reading
 from jaxga._xla import random
 from jaxga._xla.functions import read
@@ -167,7 +167,13 @@ def _read_problem(request: Request, maximize: bool) -> tuple[Objective, Abstract
     objective = Objective(**settings)
     check_black_boxes(objective._functions, objective.args, objective.batched)
     if request.resume is None or space is not None:
-        space = with_integrality(space, request.integrality)
+        space = with_integrality(space, flags := request.integrality)
+        listed = isinstance(flags, list | tuple | np.ndarray) and space.genes > 1
+        if listed and np.array_equal(flags, [1]) and np.asarray(flags).dtype != bool:
+            warn(
+                f"integrality is [1], which makes all {space.genes} variables whole. Unlike "
+                "MATLAB's intcon it holds a flag for each variable. Pass those, or True for all."
+            )
     return objective, space if request.resume is None else _resumed(space, request.resume, maximize)
 
 

@@ -86,5 +86,8 @@ class _ByObjectives(ops.AbstractReplacement):
 def check_several(population: ops.Population) -> int:
     """The number of objectives; raises if there is only one."""
     if population.objectives is None:
-        raise ValueError("fun returned one value. Return a vector, or use jaxga.minimize.")
+        raise ValueError(
+            "fun returned one value. Return a vector, or use jaxga.minimize. For a black box, "
+            "give its length, as in jaxga.blackbox(fun, shape=2)."
+        )
     return population.objectives.shape[-1]

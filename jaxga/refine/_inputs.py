@@ -14,6 +14,7 @@ from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_traced
 from jaxga.refine._task import Vector
 from jaxga.spaces import AbstractSpace, Real
+from jaxga.spaces._box import without_column_axis
 from jaxga.spaces._box import (
     PAIRS_HINT,
     Layout,
@@ -118,7 +119,7 @@ def _read_sides(bounds: Any, size: int) -> tuple[Any, Any]:
         pairs: Any = bounds
         if not hasattr(bounds, "shape"):
             pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
-        table = array_module(pairs).asarray(pairs, dtype=float)
+        table = without_column_axis(array_module(pairs).asarray(pairs, dtype=float))
     except (TypeError, ValueError):
         raise ValueError(f"bounds is {bounds!r}. {PAIRS_HINT}") from None
     if table.shape != (size, 2):

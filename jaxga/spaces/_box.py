@@ -244,3 +244,8 @@ def round_inward(lower: Any, upper: Any, dtype: Any) -> tuple[Any, Any]:
 def between(rows: Any, lower: Any, upper: Any) -> bool:
     """Whether every value of untraced rows lies within its bounds."""
     return bool(np.all((np.asarray(lower) <= rows) & (rows <= np.asarray(upper))))
+
+
+def without_column_axis(pairs: Any) -> Any:
+    """A table of bounds without the last axis that `zip` of two column vectors gives it."""
+    return pairs[..., 0] if pairs.shape[1:] == (2, 1) else pairs

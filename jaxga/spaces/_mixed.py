@@ -13,7 +13,7 @@ from jaxga._individuals.population import Genomes
 from jaxga._xla import random
 from jaxga._xla.tracing import changed, is_ours
 from jaxga.spaces._base import AbstractSpace
-from jaxga.spaces._box import PAIRS_HINT, array_module, filled
+from jaxga.spaces._box import PAIRS_HINT, array_module, filled, without_column_axis
 from jaxga.spaces._real import Real
 
 
@@ -155,6 +155,7 @@ def _as_box(space: Any) -> Real:
         table = array_module(pairs).asarray(pairs, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"space: {pairs!r} is not a table of numbers. {PAIRS_HINT}") from None
+    table = without_column_axis(table)
     if table.size == 0:
         return Real([], [])
     if table.ndim != 2 or table.shape[1] != 2:

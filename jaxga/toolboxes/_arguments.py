@@ -4,16 +4,55 @@ Each `name` is the routine and the argument, such as "reins: InsOpt[1]", and sta
 """
 
 import contextlib
+import functools
 import math
-from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+import re
+import reprlib
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxga._problem.precision import USE_64_BITS, warn
+from jaxga._xla import random
 from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_traced
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+
+def keyed(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """A routine that names its key where that may have been left out, which shifts the rest."""
+    name, places = function.__name__, function.__code__.co_argcount
+    advice = f"{name} takes a key or a seed first, before the original's arguments."
+    if package := re.match(r"jaxga\.toolboxes\.(sheffield|gaot)", function.__module__):
+        advice += f" The routines of {package[1]}.eager() take none."
+
+    @functools.wraps(function)
+    def call(*args: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        try:
+            return function(*args, **keywords)
+        except (TypeError, ValueError) as error:
+            if args and not _is_key(args[0]):
+                raise TypeError(f"{name}: key is {reprlib.repr(args[0])}. {advice}") from None
+            if len(args) < places and not (args and hasattr(args[0], "dtype")):
+                error.add_note(advice)
+            raise
+
+    return call
+
+
+def _is_key(value: Any) -> bool:
+    try:
+        random.key_data(value)
+    except TypeError:
+        return False
+    except ValueError:
+        return np.ndim(value) == 0
+    return True
 
 
 def array(name: str, value: Any) -> Any:
@@ -98,6 +137,8 @@ def switch(name: str, value: Any, meanings: Sequence[str], default: int = 0) -> 
 
 def routine(name: str, value: Any, known: Collection[str]) -> Any:
     """One of the `known` names, given as such or as the routine itself; or the user's function."""
+    if isinstance(value, list | tuple) and len(value) == 1:
+        (value,) = value
     own = str(getattr(value, "__module__", "")).startswith(f"{__package__}.")
     value = value.__name__ if own else value
     if callable(value) or (isinstance(value, str) and value in known):
@@ -120,6 +161,28 @@ def vector(name: str, value: Any, length: int | None = None) -> Any:
         wanted = "a vector" if length is None else f"a vector of length {length}"
         raise ValueError(f"{name} has shape {value.shape}. Pass {wanted}.")
     return value if value.ndim == 1 else value.reshape(-1)
+
+
+def values(name: str, value: Any, length: int | None = None) -> Any:
+    """A `vector` of objective values, with a warning if JAX's precision would make most tie."""
+    found = vector(name, value, length)
+    if not isinstance(found, np.ndarray):
+        return found
+    with np.errstate(over="ignore"):
+        narrow = found.astype(jax.dtypes.canonicalize_dtype(float))
+    if narrow.itemsize < found.itemsize and 2 * len(np.unique(narrow)) <= len(np.unique(found)):
+        warn(
+            f"{name} holds values that float32 cannot tell apart. {USE_64_BITS}, or use the "
+            "toolbox's eager()."
+        )
+    return narrow
+
+
+def places(values: Any) -> Any:
+    """Small numbers that are ordered as `values` are, and stay so in any precision."""
+    if not isinstance(values, np.ndarray):
+        return values
+    return np.where(np.isfinite(values), np.searchsorted(np.sort(values), values), values * 1.0)
 
 
 def check_symbols(name: str, genes: Any, largest: Any = 1) -> None:

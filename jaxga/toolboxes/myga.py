@@ -13,6 +13,7 @@ from jaxga.toolboxes import _arguments as read
 __all__ = ["myGA"]
 
 
+@read.keyed
 def myGA(
     key: KeyLike,
     func: Callable[..., Any],

@@ -1,5 +1,7 @@
 """The University of Maine's UMGAtoolbox (Goupee). Its input page, GA.m, is the function `GA`."""
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array
+from scipy.optimize import NonlinearConstraint
 
 from jaxga import Result, State, minimize, plot, presets, spaces, stop
+from jaxga._problem.blackbox import BlackBox
 from jaxga._xla.random import KeyLike
 from jaxga._xla.tracing import as_pytree, is_traced
 from jaxga.toolboxes import _arguments as read
+from jaxga.toolboxes._host import reshaped
 
 __all__ = ["GA"]
 
@@ -34,6 +39,7 @@ _SETTINGS = {
 }
 
 
+@read.keyed
 def GA(
     key: KeyLike,
     objective: Callable[..., Any],
@@ -71,6 +77,7 @@ def GA(
         objective: The value of one vector `x`, written with `jax.numpy` or a `jaxga.blackbox`.
         constraint: `c, ceq = constraint(x)`, with `c <= 0` and `ceq == 0` where `x` is feasible.
             Each is a number, a vector or `[]`. A bare `c` will do, if it is not a list or a tuple.
+            It may be a `jaxga.blackbox`, which needs no `shape`.
         lb_2: The lower bounds.
         ub_2: The upper bounds.
         lb_1: Narrower lower bounds for the first population (`lb_2`).
@@ -115,9 +122,10 @@ def GA(
     if not callable(objective):
         raise TypeError(f"GA: objective is {objective!r}. Pass the function itself.")
 
+    space = _space(lb_1, ub_1, lb_2, ub_2, n_genes)
     result = minimize(
         objective,
-        _space(lb_1, ub_1, lb_2, ub_2, n_genes),
+        space,
         key=key,
         algorithm=algorithm,
         generations=read.whole("GA: max_gen", max_gen, 100, 0),
@@ -127,7 +135,7 @@ def GA(
         ),
         polish=bool(read.switch("GA: grad_switch", grad_switch, _SWITCH)),
         statistics=_report if report else None,
-        **_constraints(constraint),
+        **_constraints(constraint, space),
     )
     if plots and is_traced(result):
         raise ValueError("GA: plot_switch is 1 under jit or vmap. Pass 0, and use jaxga.plot.")
@@ -148,13 +156,49 @@ def _space(lb_1: Any, ub_1: Any, lb_2: Any, ub_2: Any, n_genes: Any) -> spaces.R
         return spaces.Real(lower, upper, initial=(low, high))
 
 
-def _constraints(constraint: Any) -> dict[str, Any]:
+def _constraints(constraint: Any, space: spaces.Real) -> dict[str, Any]:
     if read.omitted(constraint):
         return {}
     if not callable(constraint):
         raise TypeError(f"GA: constraint is {constraint!r}. Pass the function itself, or None.")
+    if isinstance(constraint, BlackBox) and not constraint.batched:
+        return {"constraints": _black_box(constraint, space)}
     function = as_pytree(constraint)
     return {"ineq": Partial(_inequalities, function), "eq": Partial(_equalities, function)}
+
+
+def _black_box(box: BlackBox, space: spaces.Real) -> NonlinearConstraint:
+    """One call for both kinds. A first call, in the middle of the box, shows how many there are."""
+    sizes = math.prod(box.shape), 0
+    if not is_traced(space):
+        middle = np.mean([np.asarray(each, float) for each in space.initial_bounds], axis=0)
+        # If the function fails there, the run will say so.
+        with contextlib.suppress(Exception):
+            sizes = _sizes(box.fun.value(middle))
+    packed = reshaped(box, functools.partial(_joined, sizes), (sum(sizes),))
+    return NonlinearConstraint(packed, np.repeat([-np.inf, 0], sizes), 0)
+
+
+def _parts(returned: Any) -> list[Any]:
+    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+    return [
+        np.ravel([] if part is None else part)
+        for part in (returned if is_pair else (returned, None))
+    ]
+
+
+def _sizes(returned: Any) -> tuple[int, int]:
+    c, ceq = _parts(returned)
+    return len(c), len(ceq)
+
+
+def _joined(sizes: tuple[int, int], returned: Any, x: Any) -> np.ndarray:
+    if _sizes(returned) != sizes:
+        raise ValueError(
+            f"GA: constraint returned {_sizes(returned)} values as (c, ceq), where {sizes} were "
+            "expected. Return as many at every point, and pass bounds that are not traced."
+        )
+    return np.concatenate([part for part in _parts(returned) if part.size] or [[]])
 
 
 def _both(constraint: Callable[..., Any], x: Array) -> list[Any]:

@@ -22,6 +22,7 @@ COMMANDS = {
     "call": ("answer.call", "what a warm call costs before it has done any work"),
     "black-box": ("answer.black_box", "a cheap NumPy function, beside SciPy"),
     "pool": ("answer.pool", "how busy a slow black box keeps a pool of threads"),
+    "ports": ("answer.ports", "MATLAB scripts, ported with eager()"),
     "speed": ("generation.speed", "the time a generation; this word may be left out"),
     "scaling": ("generation.scaling", "time and memory against runs, generations and members"),
     "gpu": ("gpu.studies", "a generation on a GPU: timed if there is one, or else counted"),

@@ -4,11 +4,13 @@ An individual is a row of genes followed by its value, and values are maximised.
 """
 
 from jaxga.toolboxes.gaot._coding import b2f, calcbits, f2b
+from jaxga.toolboxes.gaot._eager import eager
 from jaxga.toolboxes.gaot._evaluation import (
     coranaEval,
     coranaFeval,
     gademo1eval1,
     gaMichEval,
+    initialize,
     initializega,
     initializeoga,
 )
@@ -51,6 +53,7 @@ __all__ = [
     "coranaEval",
     "coranaFeval",
     "cyclicXover",
+    "eager",
     "enhancederXover",
     "erXover",
     "f2b",
@@ -58,6 +61,7 @@ __all__ = [
     "gaMichEval",
     "gademo1eval1",
     "heuristicXover",
+    "initialize",
     "initializega",
     "initializeoga",
     "inversionMutation",

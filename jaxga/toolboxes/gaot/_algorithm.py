@@ -79,8 +79,8 @@ def _selection(selectFN: Any, selectParams: Any) -> Any:
 def _operators(setting: Setting, kind: str, names: Any, params: Any) -> list[tuple[Any, int]]:
     """Each operator of one kind, and how often it acts."""
     names = _DEFAULT_NAMES[setting.space.kind][kind] if unnamed(names) else names
-    names = names.split() if isinstance(names, str) else names
     names = names if isinstance(names, list | tuple) else [names]
+    names = [name for each in names for name in (each.split() if isinstance(each, str) else [each])]
     known = _tables.CROSSOVERS if kind == "xOver" else _tables.MUTATIONS
     chosen = [_tables.choose(f"ga: {kind}FNs", name, known) for name in names]
     rows = _rows(f"ga: {kind}Params", params, len(chosen))

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxga import spaces
 from jaxga._xla.programs import compiled
+from jaxga._xla.tracing import is_traced
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes._bits import decode
 
@@ -42,6 +43,8 @@ def space_of(routine: str, bounds: Any, **coding: Any) -> Any:
         raise ValueError(
             f"{routine}: bounds has shape {bounds.shape}. Pass one row [low, high] a variable."
         )
+    # The paper's own example has a row that runs from high to low.
+    bounds = (jnp if is_traced(bounds) else np).sort(bounds, axis=1)
     with read.blaming(routine):
         return (spaces.Coded if coding else spaces.Real)(bounds[:, 0], bounds[:, 1], **coding)
 

@@ -7,12 +7,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxga import State
 from jaxga import operators as ops
+from jaxga._problem.blackbox import BlackBox
 from jaxga._xla import random
+from jaxga.toolboxes._host import on_host, reshaped
 from jaxga.toolboxes.gaot._evaluation import with_generation, with_values
 
 _ROWS_AT_ONCE = 64
@@ -27,8 +30,7 @@ def crossover(
 
     def cross(key: PRNGKeyArray, pair: Array) -> Array:
         own_key, rate_key = random.split(key)
-        children = jnp.stack(function(own_key, pair[0], pair[1], bounds, params))
-        children = _checked("xOverFNs", children, pair)
+        children = _called("xOverFNs", function, pair, own_key, pair[0], pair[1], bounds, params)
         return jnp.where(random.bernoulli(rate_key, rate, ()), children, pair)
 
     return jax.vmap(cross, (0, 1), 1)(random.split(key, parents.shape[1]), rows)[..., :-1]
@@ -42,7 +44,7 @@ def mutation(
     params = with_generation(context.generation + 1, row)
 
     def mutate(key: PRNGKeyArray, parent: Array) -> Array:
-        return _checked("mutFNs", function(key, parent, bounds, params), parent)
+        return _called("mutFNs", function, parent, key, parent, bounds, params)
 
     return jax.vmap(mutate)(random.split(key, len(rows)), rows)[:, :-1]
 
@@ -52,8 +54,8 @@ def selection(
 ) -> Array:
     """`count` rows, in random order, of `newPop = function(key, oldPop, options)`."""
     old, (own_key, order_key) = with_values(members.genomes, -members.cost), random.split(key)
-    new = function(own_key, old, with_generation(context.generation + 1, row))
-    new = _checked("selectFN", new, old)
+    options = with_generation(context.generation + 1, row)
+    new = _called("selectFN", function, old, own_key, old, options)
     new = new[jnp.resize(random.permutation(order_key, (len(old),)), (count,))]
 
     # GAOT's selections return rows, where native ones return their indices.
@@ -68,6 +70,8 @@ def termination(function: Any, row: Any, state: State) -> Array:
     members = state.members
     best = members.take(members.order()[:1])
     found = with_values(state.space.decode(best.genomes), -best.cost)
+    if isinstance(function, BlackBox):
+        function = reshaped(function, lambda done, *_: np.float32(done), ())
     done = function(
         with_generation(state.generation, row),
         jnp.concatenate([best.birth[:, None].astype(found.dtype), found], axis=1),
@@ -77,10 +81,19 @@ def termination(function: Any, row: Any, state: State) -> Array:
     return jnp.asarray(done, bool)
 
 
-def _checked(name: str, returned: Any, given: Array) -> Array:
-    if jnp.shape(returned) != given.shape:
+def _called(name: str, function: Any, like: Array, *arguments: Any) -> Array:
+    """The individuals that `function` returns, which must have the shape of `like`."""
+    if (box := on_host(function, *arguments)) is None:
+        return _checked(name, like.shape, jnp.asarray(function(*arguments)))
+    shape, dtype = like.shape, like.dtype
+    box = reshaped(box, lambda rows, *_: _checked(name, shape, np.asarray(rows, dtype)), shape)
+    return jnp.asarray(box(*arguments))
+
+
+def _checked(name: str, shape: tuple[int, ...], returned: Any) -> Any:
+    if returned.shape != shape:
         raise ValueError(
-            f"ga: {name} returned shape {jnp.shape(returned)} for shape {given.shape}. Return as "
-            "many individuals as came in, each its genes followed by a value."
+            f"ga: {name} returned shape {returned.shape} for shape {shape}. Return as many "
+            "individuals as came in, each its genes followed by a value."
         )
-    return jnp.asarray(returned)
+    return returned

@@ -8,9 +8,11 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxga import Evaluation, problems
+from jaxga._problem.blackbox import BlackBox
 from jaxga._problem.objective import explained
 from jaxga._xla import random
 from jaxga._xla.functions import reads_functions
@@ -19,6 +21,7 @@ from jaxga._xla.random import KeyLike
 from jaxga._xla.tracing import as_pytree
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
+from jaxga.toolboxes._host import reshaped
 from jaxga.toolboxes.gaot._coding import search_space
 
 _CORANA = partial(problems.corana, 1, form="gaot")
@@ -45,6 +48,7 @@ def coranaFeval(x: Any) -> Float[Array, ""]:
     return _cost(_CORANA_PLOT, read.vector("coranaFeval: x", x))
 
 
+@read.keyed
 def initializega(
     key: KeyLike, num: int, bounds: Any, evalFN: Any, evalParams: Any = None, params: Any = None
 ) -> Float[Array, "num columns"]:
@@ -55,12 +59,21 @@ def initializega(
     return _initialize("initializega", key, num, bounds, evalFN, evalParams, params)
 
 
+@read.keyed
 def initializeoga(
     key: KeyLike, num: int, bounds: Any, evalFN: Any, evalParams: Any = None, params: Any = None
 ) -> Float[Array, "num columns"]:
     """`initializega` for the order-based GA: permutations of `0 .. bounds-1`, and their values."""
     length = read.whole("initializeoga: bounds", bounds)
     return _initialize("initializeoga", key, num, length, evalFN, evalParams, params)
+
+
+@read.keyed
+def initialize(
+    key: KeyLike, num: int, bounds: Any, evalFN: Any, evalParams: Any = None, params: Any = None
+) -> Float[Array, "num columns"]:
+    """The paper's name for `initializega`."""
+    return _initialize("initialize", key, num, bounds, evalFN, evalParams, params)
 
 
 class Scorer(eqx.Module):
@@ -81,18 +94,35 @@ class Scorer(eqx.Module):
 
     def __call__(self, x: Array, generation: Any) -> Evaluation:
         sol = jnp.pad(x, (0, int(self.slot)))
+        options = with_generation(generation, self.parameters)
+        if isinstance(box := self.function, BlackBox) and not box.batched:
+            found = reshaped(box, partial(_as_row, len(x)), (len(x) + 1,))(sol, options)
+            genes = jnp.where(jnp.isnan(found[:-1]), x, found[:-1]).astype(x.dtype)
+            return Evaluation(found[-1], x=genes)
         with explained("evalFN"):
-            returned = self.function(sol, with_generation(generation, self.parameters))
-        pair = returned if isinstance(returned, tuple | list) else (sol, returned)
-        if len(pair) != 2 or any(part is None for part in pair):
-            raise TypeError(f"evalFN returned {returned!r}. Return (sol, val).")
-        new, value = pair
-        if jnp.size(value) != 1 or jnp.ndim(new) != 1 or len(new) not in (len(x), len(x) + 1):
-            raise ValueError(
-                f"evalFN returned a solution of shape {jnp.shape(new)} and a value of shape "
-                f"{jnp.shape(value)}. Return (sol, val): the solution, then one number."
-            )
+            returned = self.function(sol, options)
+        new, value = _solution_and_value(len(x), returned, sol)
         return Evaluation(jnp.reshape(value, ()), x=None if new is sol else new[: len(x)])
+
+
+def _as_row(genes: int, returned: Any, sol: np.ndarray, options: np.ndarray) -> np.ndarray:
+    new, value = _solution_and_value(genes, returned, sol)
+    # The genes are no cause for a warning about precision.
+    row = np.append(np.asarray(new[:genes], options.dtype), value)
+    return row.astype(np.result_type(options, np.asarray(value)))
+
+
+def _solution_and_value(genes: int, returned: Any, sol: Any) -> tuple[Any, Any]:
+    pair = returned if isinstance(returned, tuple | list) else (sol, returned)
+    if len(pair) != 2 or any(part is None for part in pair):
+        raise TypeError(f"evalFN returned {returned!r}. Return (sol, val).")
+    new, value = pair
+    if np.size(value) != 1 or np.ndim(new) != 1 or len(new) not in (genes, genes + 1):
+        raise ValueError(
+            f"evalFN returned a solution of shape {np.shape(new)} and a value of shape "
+            f"{np.shape(value)}. Return (sol, val): the solution, then one number."
+        )
+    return new, value
 
 
 def with_generation(generation: Any, parameters: Any) -> Float[Array, " options"]:

@@ -9,7 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxga import Result, State, maximize
+from jaxga import Result, State, Status, maximize
+from jaxga._problem.precision import warn
 from jaxga._xla.programs import compiled
 from jaxga._xla.random import KeyLike
 from jaxga._xla.tracing import is_traced
@@ -32,6 +33,7 @@ class Outputs(NamedTuple):
     traceInfo: Float[Array, "generations 4"]
 
 
+@read.keyed
 def ga(
     key: KeyLike,
     bounds: Any,
@@ -47,11 +49,13 @@ def ga(
     xOverParams: Any = None,
     mutFNs: Any = None,
     mutParams: Any = None,
+    *,
+    generations: int | None = None,
 ) -> Outputs:
     """Maximise `evalFN` with GAOT's float, binary or order-based GA, as one compiled run.
 
-    Wherever a name goes, so may a function of your own, written with `jax.numpy`, that has the
-    signature of GAOT's.
+    Wherever a name goes, so may a function of your own with the signature of GAOT's, after a key
+    if it is random. Write it with `jax.numpy`, or wrap it in `jaxga.blackbox`.
 
     Args:
         key: A key or a seed.
@@ -65,8 +69,7 @@ def ga(
         params: `[epsilon, float, display]`, by default `[1e-6, 1, 0]`: the gain that earns a row
             in `bPop`, which is also the binary GA's precision; 0 for the binary GA; and 1 to print
             each generation's best value.
-        termFN: "maxGenTerm", the default, or "optMaxGenTerm". Your own function runs within the
-            default budget of `maximize`.
+        termFN: "maxGenTerm", the default, or "optMaxGenTerm".
         termParams: The generations, by default 100; then, for "optMaxGenTerm", the optimum and
             how near to it is near enough.
         selectFN: "normGeomSelect", the default, "roulette" or "tournSelect".
@@ -76,6 +79,8 @@ def ga(
             probability), then its options.
         mutFNs: As `xOverFNs`.
         mutParams: As `xOverParams`.
+        generations: The most that a `termFN` of your own may run. By default as many as fit the
+            default budget of `maximize`, with a warning if that ends the run.
 
     Returns:
         `x`, the best solution and, except in the binary GA, its value; `endPop`, the last genes and
@@ -93,19 +98,19 @@ def ga(
     epsilon, is_float, display = read_params("ga", params)
     space = search_space("ga", bounds, epsilon, is_float)
     x0 = None if read.omitted(startPop) else _first_members(startPop, space)
-    generations, rules = limits(termFN, termParams)
+    planned, rules = limits(termFN, termParams)
     result = maximize(
         Scorer("ga", evalFN, evalParams, space),
         space,
         key=key,
         algorithm=algorithm(
             _DEFAULT_POPULATION if x0 is None else len(x0),
-            Setting(space, read.floating(read.array("ga: bounds", bounds)), generations),
+            Setting(space, read.floating(read.array("ga: bounds", bounds)), planned),
             (selectFN, selectParams),
             (xOverFNs, xOverParams),
             (mutFNs, mutParams),
         ),
-        generations=generations,
+        generations=generations if planned is None else planned,
         stop=rules,
         x0=x0,
         with_generation=True,
@@ -114,6 +119,11 @@ def ga(
     outputs, records = _outputs(result, epsilon)
     if is_traced(records):
         return outputs
+    if result.status == Status.MAX_EVALS:
+        warn(
+            f"ga: termFN had not ended the run after {result.nit} generations, which used up the "
+            "default budget. Pass a larger limit as generations=."
+        )
     return outputs._replace(bPop=jax.device_put(np.asarray(outputs.bPop)[: int(records)]))
 
 

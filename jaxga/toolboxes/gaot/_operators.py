@@ -31,7 +31,7 @@ _CONVENTION = """
 def _named(function: Callable[..., Any], name: str, docstring: str) -> Callable[..., Any]:
     function.__name__ = function.__qualname__ = name
     function.__doc__ = docstring
-    return function
+    return read.keyed(function)
 
 
 def _crossover(name: str, summary: str) -> Callable[..., tuple[Array, Array]]:
@@ -57,7 +57,9 @@ def _selection(name: str, summary: str) -> Callable[..., Array]:
     def select(key: KeyLike, oldPop: Any, options: Any = None) -> Array:
         row = read.entries(f"{name}: options", options)[1:]
         selection = _tables.selection(name, f"{name}: options", row)
-        return _select(random.key_data(key), read.matrix(f"{name}: oldPop", oldPop), selection)
+        rows = read.matrix(f"{name}: oldPop", oldPop)
+        values = read.values(f"{name}: oldPop", rows[:, -1]) if type(rows) is np.ndarray else None
+        return _select(random.key_data(key), rows, values, selection)
 
     return _named(select, name, f"{summary}\n\n    The last column of `oldPop` holds the values.")
 
@@ -118,8 +120,8 @@ def _mutate(key: Array, parent: Array, mutation: Any, context: Any) -> Array:
 
 
 @compiled
-def _select(key: Array, rows: Array, selection: Any) -> Array:
-    population = ops.Population(rows, -rows[:, -1].astype(float))
+def _select(key: Array, rows: Array, values: Array | None, selection: Any) -> Array:
+    population = ops.Population(rows, -(rows[:, -1] if values is None else values).astype(float))
     # No selection here reads the space.
     return rows[selection(key, population, len(rows), ops.Context(spaces.Real(0, 1)))]
 

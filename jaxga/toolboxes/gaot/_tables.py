@@ -60,6 +60,7 @@ _PAPER_NAMES = {
 
 def choose(label: str, value: Any, known: Any) -> Any:
     """One of the `known` names, or the user's function."""
+    value = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
     if isinstance(value, str):
         value = _PAPER_NAMES.get(value.strip(), value.strip())
     return read.routine(label, value, known)

@@ -5,6 +5,7 @@ rows. Objective values are minimised. Each routine is compiled once for each sha
 loop over them is quick, and each also works inside `jit`, `scan` and `vmap`.
 """
 
+from jaxga.toolboxes.sheffield._eager import eager
 from jaxga.toolboxes.sheffield._exchange import migrate, reins
 from jaxga.toolboxes.sheffield._mutation import mut, mutate, mutbga, recmut
 from jaxga.toolboxes.sheffield._objectives import (
@@ -47,6 +48,7 @@ __all__ = [
     "crtbase",
     "crtbp",
     "crtrp",
+    "eager",
     "migrate",
     "mut",
     "mutate",

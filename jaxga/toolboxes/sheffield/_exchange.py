@@ -19,6 +19,7 @@ _METHODS = ("uniform", "fitness-based")
 _TOPOLOGIES = ("complete", "neighborhood", "ring")
 
 
+@read.keyed
 def reins(
     key: KeyLike,
     Chrom: Any,
@@ -62,6 +63,7 @@ def reins(
     return found[0] if costs is None or new_costs is None else found
 
 
+@read.keyed
 def migrate(key: KeyLike, Chrom: Any, SUBPOP: Any, MigOpt: Any = None, ObjV: Any = None) -> Any:
     """Copy individuals between subpopulations, onto random rows other than the best.
 
@@ -92,7 +94,7 @@ def _costs(name: str, values: Any, members: Any, purpose: Any) -> Any:
     # The NaN of a single individual is its value, not an omission.
     lone = len(members) == 1 and values is not None and read.array(name, values).size == 1
     if lone or not read.omitted(values):
-        return read.vector(name, values, len(members))
+        return read.values(name, values, len(members))
     if purpose:
         raise ValueError(f"{name} is missing, but is needed {purpose}. Pass one value a row.")
     return None

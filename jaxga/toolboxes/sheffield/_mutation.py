@@ -15,6 +15,7 @@ from jaxga.toolboxes.sheffield import _fields
 from jaxga.toolboxes.sheffield._recombination import mate
 
 
+@read.keyed
 def mutate(
     key: KeyLike,
     MUT_F: Any,
@@ -46,6 +47,7 @@ def mutate(
     return _fields.in_turn(lambda key, rows: MUT_F(key, rows, *rest), key, groups, members)
 
 
+@read.keyed
 def mut(key: KeyLike, OldChrom: Any, Pm: Any = None, BaseV: Any = None) -> Array:
     """Give each gene another symbol with probability `Pm`, by default 0.7 / genes.
 
@@ -59,6 +61,7 @@ def mut(key: KeyLike, OldChrom: Any, Pm: Any = None, BaseV: Any = None) -> Array
     return _discrete(("mut", "Pm", "BaseV"), key, members, Pm, BaseV)
 
 
+@read.keyed
 def mutbga(key: KeyLike, OldChrom: Any, FieldDR: Any, MutOpt: Any = None) -> Array:
     """The breeder GA's mutation of real variables. All of them end within their bounds.
 
@@ -72,6 +75,7 @@ def mutbga(key: KeyLike, OldChrom: Any, FieldDR: Any, MutOpt: Any = None) -> Arr
     return _breeder("mutbga", "mutbga", key, OldChrom, FieldDR, MutOpt, 1)
 
 
+@read.keyed
 def recmut(key: KeyLike, OldChrom: Any, FieldDR: Any, MutOpt: Any = None) -> Array:
     """Line recombination of neighbouring rows, with steps as in `mutbga`.
 

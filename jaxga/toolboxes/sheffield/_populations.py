@@ -33,7 +33,8 @@ def crtbase(Lind: Any, Base: Any = None) -> Int[np.ndarray, " genes"]:
         [8, 8, 4, 4, 4]
     """
     lengths = [
-        read.whole("crtbase: Lind", n) for n in read.entries("crtbase: Lind", Lind) or [None]
+        read.whole("crtbase: Lind", n, minimum=0)
+        for n in read.entries("crtbase: Lind", Lind) or [None]
     ]
     bases = [read.whole("crtbase: Base", b) for b in read.entries("crtbase: Base", Base)] or [2]
     if len(bases) not in (1, len(lengths)):
@@ -43,6 +44,7 @@ def crtbase(Lind: Any, Base: Any = None) -> Int[np.ndarray, " genes"]:
     return np.repeat(np.broadcast_to(bases, len(lengths)), lengths)
 
 
+@read.keyed
 def crtbp(key: KeyLike, Nind: Any, Lind: Any = None, Base: Any = None) -> Int[Array, "Nind Lind"]:
     """A population of random symbols, each from 0 to its base less 1; by default bits.
 
@@ -58,6 +60,7 @@ def crtbp(key: KeyLike, Nind: Any, Lind: Any = None, Base: Any = None) -> Int[Ar
     return _sample(random.key_data(key), space, read.whole("crtbp: Nind", Nind))
 
 
+@read.keyed
 def crtrp(key: KeyLike, Nind: int, FieldDR: Any) -> Float[Array, "Nind Nvar"]:
     """A population that is uniform between the lower bounds `FieldDR[0]` and the upper ones."""
     space = _fields.box("crtrp: FieldDR", FieldDR)

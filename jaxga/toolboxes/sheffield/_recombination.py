@@ -32,6 +32,7 @@ _MIXING: dict[str, Any] = {
 }
 
 
+@read.keyed
 def recombin(key: KeyLike, REC_F: Any, Chrom: Any, RecOpt: Any = None, SUBPOP: Any = None) -> Array:
     """Recombine neighbouring rows within each subpopulation.
 
@@ -53,36 +54,43 @@ def recombin(key: KeyLike, REC_F: Any, Chrom: Any, RecOpt: Any = None, SUBPOP: A
     return _recombine(REC_F, random.key_data(key), Chrom, rate, groups)
 
 
+@read.keyed
 def xovsp(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """Single-point crossover of each pair, with probability `XOVR`, by default 0.7."""
     return _low_level("xovsp", key, OldChrom, XOVR)
 
 
+@read.keyed
 def xovdp(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """Double-point crossover of each pair, with probability `XOVR`, by default 0.7."""
     return _low_level("xovdp", key, OldChrom, XOVR)
 
 
+@read.keyed
 def xovsh(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """Shuffle crossover of each pair, with probability `XOVR`, by default 0.7."""
     return _low_level("xovsh", key, OldChrom, XOVR)
 
 
+@read.keyed
 def xovsprs(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """`xovsp` on the genes in which the parents differ."""
     return _low_level("xovsprs", key, OldChrom, XOVR)
 
 
+@read.keyed
 def xovdprs(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """`xovdp` on the genes in which the parents differ."""
     return _low_level("xovdprs", key, OldChrom, XOVR)
 
 
+@read.keyed
 def xovshrs(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """`xovsh` on the genes in which the parents differ."""
     return _low_level("xovshrs", key, OldChrom, XOVR)
 
 
+@read.keyed
 def xovmp(key: KeyLike, OldChrom: Any, XOVR: Any = None, Npt: Any = None, Rs: Any = None) -> Array:
     """Any of the six `xov` routines.
 
@@ -99,11 +107,13 @@ def xovmp(key: KeyLike, OldChrom: Any, XOVR: Any = None, Npt: Any = None, Rs: An
     return _low_level("xovmp", key, OldChrom, XOVR, name)
 
 
+@read.keyed
 def recdis(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """Discrete recombination: a child takes each gene from either parent. `XOVR` is unused."""
     return _low_level("recdis", key, OldChrom, XOVR)
 
 
+@read.keyed
 def recint(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """Intermediate recombination: `p1 + a (p2 - p1)`, with `a` in [-0.25, 1.25] for each gene.
 
@@ -112,6 +122,7 @@ def recint(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     return _low_level("recint", key, OldChrom, XOVR)
 
 
+@read.keyed
 def reclin(key: KeyLike, OldChrom: Any, XOVR: Any = None) -> Array:
     """Line recombination: `recint` with one `a` for each child."""
     return _low_level("reclin", key, OldChrom, XOVR)

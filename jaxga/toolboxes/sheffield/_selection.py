@@ -31,7 +31,7 @@ def ranking(ObjV: Any, RFun: Any = None, SUBPOP: Any = None) -> Float[Array, " N
         >>> ranking([30, 10, 20]).tolist()
         [0.0, 2.0, 1.0]
     """
-    ObjV = read.vector("ranking: ObjV", ObjV)
+    ObjV = read.places(read.vector("ranking: ObjV", ObjV))
     groups = _fields.subpopulations("ranking", SUBPOP, len(ObjV))
     size, given = len(ObjV) // groups, read.entries("ranking: RFun", RFun)
     if len(given) > 2:
@@ -59,19 +59,22 @@ def scaling(ObjV: Any, Smul: Any = None) -> Float[Array, " Nind"]:
     the mean, by default twice.
     """
     pressure = read.number("scaling: Smul", Smul, 2, 1, math.inf)
-    return _scale(read.vector("scaling: ObjV", ObjV), pressure)
+    return _scale(read.values("scaling: ObjV", ObjV), pressure)
 
 
+@read.keyed
 def sus(key: KeyLike, FitnV: Any, Nsel: int) -> Int[Array, " Nsel"]:
     """`Nsel` indices, in random order, by stochastic universal sampling."""
     return _indices("sus", key, FitnV, Nsel)
 
 
+@read.keyed
 def rws(key: KeyLike, FitnV: Any, Nsel: int) -> Int[Array, " Nsel"]:
     """`Nsel` indices, each drawn independently in proportion to its fitness."""
     return _indices("rws", key, FitnV, Nsel)
 
 
+@read.keyed
 def select(
     key: KeyLike, SEL_F: Any, Chrom: Any, FitnV: Any, GGAP: Any = None, SUBPOP: Any = None
 ) -> Array:
@@ -88,7 +91,7 @@ def select(
     """
     SEL_F = read.routine("select: SEL_F", SEL_F, _SAMPLERS)
     Chrom = read.matrix("select: Chrom", Chrom)
-    FitnV = read.vector("select: FitnV", FitnV, len(Chrom))
+    FitnV = read.floating(read.vector("select: FitnV", FitnV, len(Chrom)))
     groups = _fields.subpopulations("select", SUBPOP, len(Chrom))
     gap = read.number("select: GGAP", read.fixed("select: GGAP", GGAP), 1, high=math.inf)
     count = max(math.floor(len(Chrom) // groups * gap + 0.5), 2)
@@ -105,7 +108,8 @@ def select(
 
 
 def _indices(name: str, key: KeyLike, FitnV: Any, Nsel: Any) -> Array:
-    weights, count = read.vector(f"{name}: FitnV", FitnV), read.whole(f"{name}: Nsel", Nsel)
+    weights = read.floating(read.vector(f"{name}: FitnV", FitnV))
+    count = read.whole(f"{name}: Nsel", Nsel)
     return _sample(name, random.key_data(key), weights, count)
 
 

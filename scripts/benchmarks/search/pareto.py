@@ -1,8 +1,10 @@
 """`pareto` with its defaults, beside pymoo's NSGA-II (NSGA-III for three objectives)."""
 
+import functools
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from pymoo.indicators.hv import HV
 from pymoo.indicators.igd import IGD
@@ -11,13 +13,11 @@ from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 import jaxga
 from benchmarks.common.clock import timed
+from benchmarks.common.kept import kept
 from benchmarks.common.tables import header, row
 from benchmarks.search import pymoo_fronts as peer
-from jaxga import fronts, spaces
-from benchmarks.common.kept import kept
 from benchmarks.search.front_problems import CASES, Case
-import functools
-import jax.numpy as jnp
+from jaxga import fronts, spaces
 
 MAX_EVALS = 25_000
 
@@ -89,7 +89,9 @@ def _pooled(found: list[list]) -> np.ndarray:
 def _check_definition(name: str, case: Case) -> None:
     space = spaces.as_space(case.bounds)
     x = space.decode(space.sample(jax.random.key(0), 500))
-    theirs = peer.problem_of(name, space.genes).evaluate(np.asarray(x, float), return_as_dictionary=True)
+    theirs = peer.problem_of(name, space.genes).evaluate(
+        np.asarray(x, float), return_as_dictionary=True
+    )
     values = jax.vmap(lambda x: jnp.asarray(case.fun(x)))(x)
     np.testing.assert_allclose(values, theirs["F"], rtol=1e-3, atol=1e-4, err_msg=name)
     if case.ineq is not None:

@@ -1,11 +1,8 @@
 """pymoo's runs on the same problems, with its own default operators."""
 
-import json
 import time
 from typing import Any
-from pathlib import Path
 
-import pymoo
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.optimize import minimize
@@ -35,5 +32,3 @@ def run(name: str, genes: int, max_evals: int, seed: int) -> tuple[list, float]:
     assert result.algorithm.evaluator.n_eval == max_evals
     # NSGA-III's `result.F` keeps only one point a direction, which would worsen its IGD.
     return result.pop.get("F")[result.pop.get("rank") == 0].tolist(), seconds
-
-
