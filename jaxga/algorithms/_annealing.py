@@ -1,11 +1,9 @@
 """Simulated annealing that sets its own temperature."""
 
 import dataclasses
-import math
 import os
 from typing import Any, NamedTuple, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike

@@ -14,7 +14,6 @@ from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_traced
 from jaxga.refine._task import Vector
 from jaxga.spaces import AbstractSpace, Real
-from jaxga.spaces._box import without_column_axis
 from jaxga.spaces._box import (
     PAIRS_HINT,
     Layout,
@@ -23,6 +22,7 @@ from jaxga.spaces._box import (
     check_bounds,
     read_box,
     round_inward,
+    without_column_axis,
 )
 
 Decode = Callable[[Vector], PyTree]

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxga._problem.blackbox import BlackBox, blackbox
-from jaxga._xla.tracing import Function, Identity
+from jaxga._xla.tracing import Function, Identity, as_pytree
 
 # A draw among few values may come out the same twice.
 _TRACES = 4
@@ -28,13 +28,21 @@ def _packed(function: Callable[..., Any], pack: Callable[..., Any], *arguments: 
     return pack(function(*map(np.array, arguments)), *arguments)
 
 
-def on_host(function: Any, *arguments: Any) -> BlackBox | None:
-    """`function` as a black box, if it is one, or if tracing it would freeze its random numbers."""
-    plain = function.function.value if isinstance(function, Function) else function
-    if isinstance(plain, BlackBox):
-        return None if plain.batched else plain
-    box: Any = blackbox(plain)
-    return box if _draws(plain, arguments) else None
+def hosted(function: Any, call: Callable[..., Any], *, is_random: bool = False) -> Any:
+    """The user's `function` as a pytree, which runs as `call(box, *arguments)` if a black box.
+
+    One that `is_random` also does if tracing it would freeze its random numbers.
+    """
+    is_box, own = isinstance(function, BlackBox) and not function.batched, as_pytree(function)
+    if not is_box and not (is_random and isinstance(own, Function)):
+        return own
+
+    def either(*arguments: Any) -> Any:
+        if is_box or _draws(function, arguments):
+            return call(function if is_box else blackbox(function), *arguments)
+        return function(*arguments)
+
+    return Function(Identity(either), Identity(function))
 
 
 def _draws(function: Callable[..., Any], arguments: Any) -> bool:

@@ -8,7 +8,6 @@ from jax.tree_util import Partial
 
 from jaxga import GA, presets
 from jaxga import operators as ops
-from jaxga._xla.tracing import as_pytree
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot import _custom, _tables
@@ -72,7 +71,8 @@ def _selection(selectFN: Any, selectParams: Any) -> Any:
     chosen = _tables.choose("ga: selectFN", given, _tables.SELECTIONS)
     row = read.entries("ga: selectParams", selectParams)
     if callable(chosen):
-        return Partial(_custom.selection, as_pytree(chosen), numbers("ga: selectParams", row))
+        own = _custom.as_operator("selectFN", chosen)
+        return Partial(_custom.selection, own, numbers("ga: selectParams", row))
     return _tables.selection(chosen, f"ga: selectParams of {chosen}", row)
 
 
@@ -98,7 +98,11 @@ def _operator(kind: str, chosen: Any, row: list[Any], setting: Setting) -> tuple
         rate = read.number(f"{label}: the probability", frequency, 0.6)
 
     if callable(chosen):
-        bound = as_pytree(chosen), setting.bounds, numbers(label, row or [count])
+        bound = (
+            _custom.as_operator(f"{kind}FNs", chosen),
+            setting.bounds,
+            numbers(label, row or [count]),
+        )
         if kind == "xOver":
             return ops.CustomCrossover(Partial(_custom.crossover, *bound, rate)), count
         return Partial(_custom.mutation, *bound), count

@@ -15,7 +15,7 @@ from jaxga import State
 from jaxga import operators as ops
 from jaxga._problem.blackbox import BlackBox
 from jaxga._xla import random
-from jaxga.toolboxes._host import on_host, reshaped
+from jaxga.toolboxes._host import hosted, reshaped
 from jaxga.toolboxes.gaot._evaluation import with_generation, with_values
 
 _ROWS_AT_ONCE = 64
@@ -30,7 +30,8 @@ def crossover(
 
     def cross(key: PRNGKeyArray, pair: Array) -> Array:
         own_key, rate_key = random.split(key)
-        children = _called("xOverFNs", function, pair, own_key, pair[0], pair[1], bounds, params)
+        children = jnp.asarray(function(own_key, pair[0], pair[1], bounds, params))
+        children = _checked("xOverFNs", pair.shape, children)
         return jnp.where(random.bernoulli(rate_key, rate, ()), children, pair)
 
     return jax.vmap(cross, (0, 1), 1)(random.split(key, parents.shape[1]), rows)[..., :-1]
@@ -44,7 +45,7 @@ def mutation(
     params = with_generation(context.generation + 1, row)
 
     def mutate(key: PRNGKeyArray, parent: Array) -> Array:
-        return _called("mutFNs", function, parent, key, parent, bounds, params)
+        return _checked("mutFNs", parent.shape, jnp.asarray(function(key, parent, bounds, params)))
 
     return jax.vmap(mutate)(random.split(key, len(rows)), rows)[:, :-1]
 
@@ -55,7 +56,7 @@ def selection(
     """`count` rows, in random order, of `newPop = function(key, oldPop, options)`."""
     old, (own_key, order_key) = with_values(members.genomes, -members.cost), random.split(key)
     options = with_generation(context.generation + 1, row)
-    new = _called("selectFN", function, old, own_key, old, options)
+    new = _checked("selectFN", old.shape, jnp.asarray(function(own_key, old, options)))
     new = new[jnp.resize(random.permutation(order_key, (len(old),)), (count,))]
 
     # GAOT's selections return rows, where native ones return their indices.
@@ -70,8 +71,6 @@ def termination(function: Any, row: Any, state: State) -> Array:
     members = state.members
     best = members.take(members.order()[:1])
     found = with_values(state.space.decode(best.genomes), -best.cost)
-    if isinstance(function, BlackBox):
-        function = reshaped(function, lambda done, *_: np.float32(done), ())
     done = function(
         with_generation(state.generation, row),
         jnp.concatenate([best.birth[:, None].astype(found.dtype), found], axis=1),
@@ -81,13 +80,24 @@ def termination(function: Any, row: Any, state: State) -> Array:
     return jnp.asarray(done, bool)
 
 
-def _called(name: str, function: Any, like: Array, *arguments: Any) -> Array:
-    """The individuals that `function` returns, which must have the shape of `like`."""
-    if (box := on_host(function, *arguments)) is None:
-        return _checked(name, like.shape, jnp.asarray(function(*arguments)))
-    shape, dtype = like.shape, like.dtype
-    box = reshaped(box, lambda rows, *_: _checked(name, shape, np.asarray(rows, dtype)), shape)
-    return jnp.asarray(box(*arguments))
+def as_operator(name: str, function: Any) -> Any:
+    """The user's function in the argument `name`, which may be written in NumPy."""
+
+    def call(box: BlackBox, key: Array, first: Array, *rest: Any) -> Array:
+        shape, dtype = (2, *first.shape) if name == "xOverFNs" else first.shape, first.dtype
+        box = reshaped(box, lambda rows, *_: _checked(name, shape, np.asarray(rows, dtype)), shape)
+        return jnp.asarray(box(key, first, *rest))
+
+    return hosted(function, call, is_random=True)
+
+
+def as_termination(function: Any) -> Any:
+    """Likewise for `termFN`."""
+
+    def call(box: BlackBox, *arguments: Any) -> Any:
+        return reshaped(box, lambda done, *_: np.float32(done), ())(*arguments)
+
+    return hosted(function, call)
 
 
 def _checked(name: str, shape: tuple[int, ...], returned: Any) -> Any:

@@ -18,10 +18,9 @@ from jaxga._xla import random
 from jaxga._xla.functions import reads_functions
 from jaxga._xla.programs import compiled
 from jaxga._xla.random import KeyLike
-from jaxga._xla.tracing import as_pytree
 from jaxga.spaces import AbstractSpace
 from jaxga.toolboxes import _arguments as read
-from jaxga.toolboxes._host import reshaped
+from jaxga.toolboxes._host import hosted, reshaped
 from jaxga.toolboxes.gaot._coding import search_space
 
 _CORANA = partial(problems.corana, 1, form="gaot")
@@ -87,22 +86,26 @@ class Scorer(eqx.Module):
     def __init__(self, routine: str, evalFN: Any, evalParams: Any, space: AbstractSpace) -> None:
         demos = {"gademo1eval1": gademo1eval1, "gaMichEval": gaMichEval}
         chosen = read.routine(f"{routine}: evalFN", evalFN, demos)
-        self.function = as_pytree(chosen if callable(chosen) else demos[chosen])
+        self.slot = space.kind != "binary"
+        call = partial(_on_host, self.slot)
+        self.function = hosted(chosen if callable(chosen) else demos[chosen], call)
         given = [] if evalParams is None else evalParams
         self.parameters = read.array(f"{routine}: evalParams", given).astype(float).ravel()
-        self.slot = space.kind != "binary"
 
     def __call__(self, x: Array, generation: Any) -> Evaluation:
         sol = jnp.pad(x, (0, int(self.slot)))
         options = with_generation(generation, self.parameters)
-        if isinstance(box := self.function, BlackBox) and not box.batched:
-            found = reshaped(box, partial(_as_row, len(x)), (len(x) + 1,))(sol, options)
-            genes = jnp.where(jnp.isnan(found[:-1]), x, found[:-1]).astype(x.dtype)
-            return Evaluation(found[-1], x=genes)
         with explained("evalFN"):
             returned = self.function(sol, options)
         new, value = _solution_and_value(len(x), returned, sol)
         return Evaluation(jnp.reshape(value, ()), x=None if new is sol else new[: len(x)])
+
+
+def _on_host(slot: bool, box: BlackBox, sol: Array, options: Array) -> tuple[Array, Any]:
+    genes = len(sol) - slot
+    row = reshaped(box, partial(_as_row, genes), (genes + 1,))(sol, options)
+    # Where the call failed, all of the row is NaN.
+    return jnp.where(jnp.isnan(row[:-1]), sol[:genes], row[:-1]).astype(sol.dtype), row[-1]
 
 
 def _as_row(genes: int, returned: Any, sol: np.ndarray, options: np.ndarray) -> np.ndarray:

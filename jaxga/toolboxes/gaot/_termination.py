@@ -8,7 +8,6 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Bool
 
 from jaxga import stop
-from jaxga._xla.tracing import as_pytree
 from jaxga.toolboxes import _arguments as read
 from jaxga.toolboxes.gaot import _custom, _tables
 from jaxga.toolboxes.gaot._algorithm import numbers, unnamed
@@ -36,7 +35,7 @@ def limits(termFN: Any, termParams: Any) -> tuple[int | None, tuple[Any, ...]]:
     chosen = _tables.choose("ga: termFN", given, ("maxGenTerm", "optMaxGenTerm"))
     if callable(chosen):
         row = numbers("ga: termParams", read.entries("ga: termParams", termParams))
-        return None, (Partial(_custom.termination, as_pytree(chosen), row),)
+        return None, (Partial(_custom.termination, _custom.as_termination(chosen), row),)
     last, optimum, epsilon = read.entries("ga: termParams", termParams, 3)
     generations = read.whole("ga: termParams[0]", last, 100, 0)
     if chosen == "maxGenTerm":

@@ -1,5 +1,6 @@
 """The toolbox for scripts that are written in NumPy."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -35,8 +36,9 @@ def eager(seed: int | None = 0) -> Toolbox:
 
 
 def _with_key(function: Callable[..., Any]) -> Callable[..., Any]:
-    def own(argument: Any) -> Any:
-        is_array = isinstance(argument, jax.Array | np.ndarray)
-        return np.array(argument, float) if is_array else argument
+    return functools.partial(_without_key, function)
 
-    return lambda key, *arguments: function(*map(own, arguments))
+
+def _without_key(function: Callable[..., Any], key: Any, *arguments: Any) -> Any:
+    arrays = jax.Array | np.ndarray
+    return function(*(np.array(a, float) if isinstance(a, arrays) else a for a in arguments))
