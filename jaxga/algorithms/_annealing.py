@@ -1,7 +1,6 @@
 """Simulated annealing that sets its own temperature."""
 
 import dataclasses
-import os
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -24,11 +23,11 @@ from jaxga.operators._functions import operator_field
 from jaxga.operators._per_part import default_mutation
 from jaxga.spaces import AbstractSpace
 
-K = lambda n, d: float(os.environ.get(n, d))
-# At this point of a cooling, the walk goes back to the best point.
-_RETURN = 0.9
+# Up to the first point of a cooling the walk only descends. At the second it goes back to its best.
+_DESCENT, _RETURN = 0.02, 0.9
 # How fast the logarithms of the temperature and of the weight of violations may move.
-_TEMPERATURE_RATE, _WEIGHT_RATE = K("TR", 0.05), K("WR", 0.01)
+_TEMPERATURE_RATE, _WEIGHT_RATE = 0.05, 0.01
+# The bound on that logarithm, and the first temperature as a share of a small rise.
 _WEIGHTS = 25.0
 _FIRST_TEMPERATURE = 0.2
 
@@ -51,9 +50,11 @@ class Annealing(AbstractAlgorithm):
     `rise + temperature * log(uniform)`, if that is negative. With one try this is the rule of
     Metropolis.
 
-    The temperature needs no setting. It is steered so that the mean of `r * exp(-r)` over all
-    tries, where `r` is a rise in units of the temperature, follows a target that falls
-    geometrically from `heat` to `chill`. For the last tenth, the walk goes back to its best point.
+    The temperature needs no setting. It is steered so that the mean of `max(r, 0.5) * exp(-r)`
+    over the tries, where `r` is a rise in units of the temperature, follows a target that falls
+    geometrically from `heat` to `chill`. A cooling opens with a short descent, which solves easy
+    problems at once, and for its last tenth the walk goes back to its best point.
+
     With constraints it follows the cost plus the violation, whose weight is steered so that it is
     feasible half of the time. The members are the last children and the best point.
 
@@ -61,29 +62,31 @@ class Annealing(AbstractAlgorithm):
         population: The tries of a generation. A few save evaluations; many save generations.
         mutation: By default `AdaptiveMove()`, or on a real or mixed space that space's own.
         generations: The length of a cooling, after which the next begins. By default the run's
-            budget. As a refiner, 50 a gene.
-        heat: The first target. At 0.05, about one try in 15 is a rise that would be accepted.
+            budget. As `polish` or in `Memetic`, it makes the colder half of a cooling in this many
+            generations: by default all that the polish may spend, or 50 tries a gene.
+        heat: The first target. It is roughly the share of the tries that rise and would be taken.
         chill: The last target.
 
     Example:
         >>> import jaxga
-        >>> tours = jaxga.problems.tour_on_circle(12) if False else None
+        >>> misplaced = lambda x: jnp.sum(x != jnp.arange(12))
+        >>> space, search = jaxga.spaces.Permutation(12), Annealing()
+        >>> int(jaxga.minimize(misplaced, space, key=0, algorithm=search, max_evals=5000).fun)
+        0
     """
 
     population: int = whole(4)
     _: dataclasses.KW_ONLY
     mutation: Any = operator_field("mutation", default=None)
     generations: Int[Array, ""] | int | None = interval(None)
-    heat: ArrayLike = positive(K("H", 0.03), schedule=False)
-    chill: ArrayLike = positive(K("C", 0.001), schedule=False)
+    heat: ArrayLike = positive(0.06, schedule=False)
+    chill: ArrayLike = positive(0.002, schedule=False)
 
     def prepare(self, space: AbstractSpace) -> Self:
         mutation = self.mutation
         if mutation is None:
             has_moves = space.kind in AdaptiveMove.serves
-            mutation = (
-                AdaptiveMove(K("X", 0.15)) if has_moves else Distinct(default_mutation(space))
-            )
+            mutation = AdaptiveMove() if has_moves else Distinct(default_mutation(space))
         mutation.check(space)
         return dataclasses.replace(self, mutation=mutation)
 
@@ -120,7 +123,10 @@ class Annealing(AbstractAlgorithm):
         first = jnp.log(_FIRST_TEMPERATURE * jnp.min(rises, where=rises > 0, initial=jnp.inf))
         log_temperature = jnp.where(jnp.isfinite(log_temperature), log_temperature, first)
         scaled = jnp.where(jnp.isfinite(rises), rises * jnp.exp(-log_temperature), rises)
+        scaled = jnp.where((phase < _DESCENT) & (rises > 0), jnp.inf, scaled)
         lots = scaled + jnp.log1p(-random.uniform(key, scaled.shape, scaled.dtype, stream=1))
+        # On a plateau most tries tie, and would crowd out the rest.
+        lots = jnp.where(rises == 0, 0, lots)
         row = jnp.argmin(lots)
         tried = children.take(row)
         here = choose(

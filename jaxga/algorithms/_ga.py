@@ -142,7 +142,7 @@ class GA(AbstractAlgorithm):
         return Search(members, _Slots(*(each.adapt(k, children, c) for each, k, c in adapting)))
 
 
-def with_released_defaults(algorithm: PyTree, space: AbstractSpace) -> Any:
+def with_released_slots(algorithm: PyTree, space: AbstractSpace) -> Any:
     """`algorithm` with the slots that its GAs leave out filled as for a checkpoint of format 1."""
     return jax.tree.map(
         lambda part: _filled(part, _released_defaults(space)) if isinstance(part, GA) else part,

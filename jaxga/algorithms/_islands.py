@@ -18,7 +18,7 @@ from jaxga._xla.settings import as_count, check_count
 from jaxga._xla.tracing import is_data
 from jaxga.algorithms._base import AbstractAlgorithm, Effort
 from jaxga.algorithms._evaluator import Evaluator
-from jaxga.algorithms._ga import with_released_defaults
+from jaxga.algorithms._ga import with_released_slots
 from jaxga.algorithms._state import Proposal, Search, Sizes
 from jaxga.algorithms._wrapper import check_inner, merge_islands, shaped_like
 from jaxga.operators import Context, Migration
@@ -95,7 +95,7 @@ class Islands(AbstractAlgorithm):
         prepared = tuple(each.prepare(space) for each in self._algorithms)
         if any(_outline(each) != _outline(prepared[0]) for each in prepared[1:]):
             # A slot left out may have to match another island's, whose operator is the plain one.
-            plain = with_released_defaults(self._algorithms, space)
+            plain = with_released_slots(self._algorithms, space)
             prepared = tuple(each.prepare(space) for each in plain)
         _check_alike(prepared)
         several = isinstance(self.algorithm, tuple)

@@ -14,13 +14,14 @@ from jaxga._individuals import ordering
 from jaxga._individuals.population import Genomes, Population, merge_axes
 from jaxga._xla import random
 from jaxga._xla.loops import map_rows
-from jaxga._xla.settings import interval, nonnegative
+from jaxga._xla.settings import interval, nonnegative, option
 from jaxga._xla.tracing import choose
 from jaxga.algorithms._branches import is_small, when
 from jaxga.algorithms._standing import Standing
 from jaxga.algorithms._state import Proposal, Search
 from jaxga.algorithms._wrapper import AbstractWrapper, check_one_objective, merge_islands
 from jaxga.operators import Context
+from jaxga.operators._relaxed import gene_kinds
 
 
 class _Intake(NamedTuple):
@@ -64,6 +65,9 @@ class Restarts(AbstractWrapper):
         patience: How many generations the first search may go without improving.
         growth: How much more patience later searches get.
         margin: The larger, the sooner a losing search is given up; at 0, never.
+        plateaus: Whether members may tie long before a search has ended, as is taken to be so by
+            default if no gene is real. Ties are then no collapse, and a search is lost only once it
+            has also gone half of its patience without improving.
 
     Example:
         >>> from jaxga import GA
@@ -75,6 +79,7 @@ class Restarts(AbstractWrapper):
     patience: ArrayLike = interval(100)
     growth: ArrayLike = nonnegative(0.3, schedule=False)
     margin: ArrayLike = nonnegative(0.01, schedule=False)
+    plateaus: bool | None = option(None, (None, True, False))
 
     def begin(self, key: PRNGKeyArray, first: Population, context: Context) -> Search:
         check_one_objective("Restarts", first)
@@ -129,7 +134,12 @@ class Restarts(AbstractWrapper):
         best = choose(gained, newest, memory.best)
         patience = jnp.where(waiting, self._patience(context), memory.patience)
         credit = jnp.where(gained | waiting, patience, memory.credit - 1)
-        ended = (credit <= 0) | self._settled(members, memory.earlier_best, context)
+        collapsed, tied, lost = self._settled(members, memory.earlier_best, context)
+        plateaus = (
+            "real" not in gene_kinds(context.space) if self.plateaus is None else self.plateaus
+        )
+        lost = lost & (2 * credit <= patience) if plateaus else lost | tied
+        ended = (credit <= 0) | collapsed | lost
         awaited = jnp.where(waiting, memory.awaited - 1, ended * jnp.int32(self._rounds(context)))
         earlier = choose(waiting, memory.earlier_best.best_with(memory.best), memory.earlier_best)
         return Search(
@@ -149,8 +159,10 @@ class Restarts(AbstractWrapper):
         start = self._intake_row(memory, context)
         return jax.tree.map(lambda rows: lax.dynamic_slice_in_dim(rows, start, sizes.batch), seeds)
 
-    def _settled(self, members: Population, record: Standing, context: Context) -> Bool[Array, ""]:
-        """Whether the population has collapsed, or has lost to `record`."""
+    def _settled(
+        self, members: Population, record: Standing, context: Context
+    ) -> tuple[Bool[Array, ""], ...]:
+        """Whether the members have collapsed, whether they tie, and whether `record` is far off."""
         members = merge_islands(members)
 
         def narrow(genomes: Array, lower: Array, upper: Array) -> Array:
@@ -163,8 +175,12 @@ class Restarts(AbstractWrapper):
         record_tier, record_within = ordering.sort_keys(record)
         low, high = within.min(), within.max()
         behind = jnp.where(tier[0] == record_tier, low - record_within, 0)
-        level = (low == high) | (high - low < self.margin * behind)
-        return jnp.stack(parts).all() | (jnp.all(tier == tier[0]) & level)
+        alike = jnp.all(tier == tier[0])
+        return (
+            jnp.stack(parts).all(),
+            alike & (low == high),
+            alike & (high - low < self.margin * behind),
+        )
 
     def _patience(self, context: Context) -> Int[Array, ""]:
         generations = self.patience + jnp.asarray(self.growth) * context.generation

@@ -88,11 +88,13 @@ class Recipe:
         max_evals: The budget for which it chose the algorithm, if it did.
         parallel: How many evaluations could run at once.
         format: The checkpoint format whose defaults fill the slots that were left out.
+        open_ended: Whether the run may end long before that budget is spent.
     """
 
     max_evals: int | None = dataclasses.field(metadata=STATIC, default=None)
     parallel: int = dataclasses.field(metadata=STATIC, default=1)
     format: int = dataclasses.field(metadata=STATIC, default=2)
+    open_ended: bool = dataclasses.field(metadata=STATIC, default=False)
 
 
 class Digest(NamedTuple):

@@ -48,7 +48,10 @@ class Checkpoint:
         if (header := self._header) is None:
             return None
         return Recipe(
-            header.get("chosen_for"), header.get("parallel", 1), header.get("defaults", 1)
+            header.get("chosen_for"),
+            header.get("parallel", 1),
+            header.get("defaults", 1),
+            header.get("open_ended", False),
         )
 
     def write(self, plan: Plan, carry: _engine.Carry, history: History) -> None:
@@ -203,6 +206,7 @@ def _header(plan: Plan) -> Header:
         "algorithm": describe(plan.run.algorithm, "algorithm"),
         "chosen_for": plan.recipe.max_evals,
         "parallel": plan.recipe.parallel,
+        "open_ended": plan.recipe.open_ended,
         "defaults": plan.recipe.format,
         "rules": [describe(rule, "rule")["rule"] for rule in plan.run.rules],
     }

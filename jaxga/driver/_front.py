@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
@@ -23,7 +22,9 @@ from jaxga.stop._status import Status
 # Values that differ by fewer units in the last place of their range differ by rounding.
 _ROUNDING = 32
 # How much the other objectives count where one is minimised, which keeps the point on the front.
-_TILT = 1e-3
+_TILT = 1e-4
+# How far a point may slide along the front, as a share of its range.
+_DRIFT = 3e-4
 
 
 @compiled
@@ -84,19 +85,17 @@ def _refined(
     span = jnp.where(span > 0, span, 1)
     ends = jnp.argmin(jnp.where(front[:, None], points, jnp.inf), axis=0)
     own = jnp.arange(members.size)[:, None] == ends[None]
-    # An objective whose goal lies far above it never is the worst.
-    goals = points + jnp.where(own.any(axis=1, keepdims=True) & ~own, 10 * span[None], 0)
+    is_end = own.any(axis=1)
+    weights = jnp.where(is_end[:, None] & ~own, _TILT, 1.0)
 
-    def excess(found: Measurement, goal: Array) -> Measurement:
-        over = (found.fun - goal) / span
-        return found._replace(fun=jax.nn.logsumexp(_SHARP * over) / _SHARP + _TILT * over.sum())
+    def in_step(found: Measurement, goal: tuple[Array, ...]) -> Measurement:
+        start, weights, is_end = goal
+        moved = (found.fun - start) / span
+        drift = jnp.where(is_end, -1, moved - moved.mean() - _DRIFT)
+        return found._replace(fun=jnp.sum(weights * moved), ineq=jnp.append(found.ineq, drift))
 
-    found, nfev, njev = evaluator.solve(refiner, members, allowance, excess, goals)
+    goals = points, weights, is_end
+    found, nfev, njev = evaluator.solve(refiner, members, allowance, in_step, goals)
     assert found.objectives is not None
     worse = (found.violation > members.violation) | ~jnp.isfinite(found.objectives).all(axis=1)
     return choose(worse, members, dataclasses.replace(found, traits=members.traits)), nfev, njev
-
-
-import os
-
-_SHARP = float(os.environ.get("SHARP", 100))

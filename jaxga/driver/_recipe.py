@@ -14,16 +14,15 @@ from jaxga._xla.tracing import Outline, cache, under_jit
 from jaxga.algorithms import AbstractAlgorithm, Noisy, Sizes
 from jaxga.algorithms._base import check_algorithm
 from jaxga.algorithms._contract import sizes_of
-from jaxga.algorithms._ga import with_released_defaults
 from jaxga.algorithms._state import Recipe
 from jaxga.driver._budget import default_max_evals
 from jaxga.driver._request import Request
 from jaxga.driver._rules import read_rules
 from jaxga.presets._pareto import several_objectives
-from jaxga.presets._released import released_default
+from jaxga.presets._released import released_default, with_released_defaults
 from jaxga.presets._width import WIDE
 from jaxga.spaces import AbstractSpace
-from jaxga.stop import Time
+from jaxga.stop import Target, Time
 
 # A device takes about as long for this many cheap candidates as for one.
 _WIDE = 1024
@@ -31,8 +30,6 @@ _WIDE = 1024
 _MEMORY_SHARE = 0.25
 # Such a width leaves a given `max_evals` this many generations.
 _LEAST_GENERATIONS = 300
-# The evaluations a gene that a run of unknown length plans for. That recipe gains steadily.
-_OPEN_EVALS = 2000
 
 
 def choose_recipe(
@@ -56,17 +53,16 @@ def choose_recipe(
         check_count("generations", generations := as_count(request.generations))
         # Fewer generations are no reason to make them narrower.
         max_evals = parallel * (max(generations, 100) + 1)
-    elif max_evals is None and parallel <= WIDE and _may_end_early(request):
-        max_evals = min(default_max_evals(space, parallel), _OPEN_EVALS * space.genes)
     max_evals = min(max_evals or default_max_evals(space, parallel), np.iinfo(np.int32).max)
-    return Recipe(max_evals, parallel, earlier.format)
+    return Recipe(max_evals, parallel, earlier.format, _may_end_early(request))
 
 
 def _may_end_early(request: Request) -> bool:
-    """Whether generations or the clock limit the run, so that it cannot count on its budget."""
-    timed = any(isinstance(rule, Time) for rule in read_rules(request.stop))
+    """Whether generations, the clock or a lack of progress may end the run before its budget."""
     # A timed run with a checkpoint will go on later.
-    return (timed and request.checkpoint is None) or request.generations is not None
+    patient = Target if request.checkpoint is None else Target | Time
+    impatient = any(not isinstance(rule, patient) for rule in read_rules(request.stop))
+    return impatient or request.generations is not None
 
 
 def _device_width(request: Request, space: AbstractSpace, reading: Reading, limit: int) -> int:
@@ -124,7 +120,12 @@ def _assemble(
         algorithm = released_default(space, max_evals, constrained)
     elif algorithm is None:
         algorithm = presets.default(
-            space, max_evals=max_evals, constrained=constrained, parallel=parallel, noisy=noisy
+            space,
+            max_evals=max_evals,
+            constrained=constrained,
+            parallel=parallel,
+            noisy=noisy,
+            open_ended=recipe.open_ended,
         )
     check_algorithm("algorithm", algorithm)
     if recipe.format == 1:

@@ -18,15 +18,17 @@ def default(
     constrained: bool = False,
     parallel: int | None = None,
     noisy: bool = False,
+    open_ended: bool = False,
 ) -> AbstractAlgorithm:
     """The algorithm that `minimize` chooses for a space and a budget.
 
     On real variables three searches take turns in an `algorithms.Alternation`: a restarted GA with
     `CovarianceCrossover`, for variables that interact; `DifferentialEvolution`, for many local
     optima; and `QuasiNewton`, for curved valleys. A smaller budget, or over 31 variables, get a
-    `Portfolio` of two GAs, and the smallest budgets the first GA with frequent refinement. Other
-    spaces get a restarted GA with their own operators. With constraints, `Memetic` refines the best
-    children now and then. `minimize` adds a final polish.
+    `Portfolio` of two GAs, and the smallest budgets the first GA with frequent refinement.
+    Orderings, bits and choices get `Annealing`, and other spaces a restarted GA with their own
+    operators. With constraints, `Memetic` refines the best children now and then. `minimize` adds a
+    final polish.
 
     More than 32 wide, it is instead an `algorithms.Ensemble` that saves generations: on real
     variables one large `CMA`, many small ones and a `CoordinateSearch`. The choice may improve
@@ -42,6 +44,8 @@ def default(
         parallel: How many evaluations can run at once. A generation is then that wide, or a whole
             number of times as wide, unless `max_evals` would leave too few generations.
         noisy: Whether the objective is. The algorithm is then inside `Noisy`.
+        open_ended: Whether the run may end long before `max_evals`. The algorithm then gains
+            steadily, where it would otherwise explore for long and converge late.
 
     Example:
         >>> type(default([(-5, 5)] * 10, max_evals=100_000)).__name__
@@ -53,7 +57,10 @@ def default(
         check_count("parallel", parallel := as_count(parallel), 1)
     if follows_slopes(space, max_evals, constrained, noisy):
         return strategy(max_evals, parallel, noisy)
-    recipe = functools.partial(real, noisy=noisy) if space.kind == "real" else discrete
+    steady = noisy or open_ended
+    recipe = functools.partial(discrete, steady=steady)
+    if space.kind == "real":
+        recipe = functools.partial(real, steady=steady, noisy=noisy)
     if noisy:
         return Noisy(recipe(space, max_evals, constrained, beside_repeats(parallel)))
     return recipe(space, max_evals, constrained, parallel)

@@ -3,7 +3,15 @@
 from typing import Any
 
 from jaxga import operators as ops
-from jaxga.algorithms import GA, AbstractAlgorithm, Ensemble, Memetic, Portfolio, Restarts
+from jaxga.algorithms import (
+    GA,
+    AbstractAlgorithm,
+    Annealing,
+    Ensemble,
+    Memetic,
+    Portfolio,
+    Restarts,
+)
 from jaxga.algorithms._evaluator import has_real_part
 from jaxga.operators._per_part import default_mutation
 from jaxga.operators._relaxed import gene_kinds
@@ -11,11 +19,17 @@ from jaxga.presets._width import WIDE, width
 from jaxga.refine import Auto
 from jaxga.spaces import AbstractSpace
 
+_TRIES = 4
+
 
 def discrete(
-    space: AbstractSpace, max_evals: int, constrained: bool, parallel: int | None
+    space: AbstractSpace, max_evals: int, constrained: bool, parallel: int | None, *, steady: bool
 ) -> AbstractAlgorithm:
-    """A search by the space's own operators, which refines real variables under constraints."""
+    """Annealing, or else a GA that gains steadily. It refines real variables under constraints."""
+    anneals = space.kind in ("permutation", "binary", "choice") and not has_real_part(space)
+    tries = width(_TRIES, parallel, max_evals)
+    if anneals and not steady and max_evals // tries >= (space.genes if tries > WIDE else 25):
+        return _annealing(space.genes, tries, max_evals)
     algorithm = _search(space, max_evals, parallel)
     if not (constrained and has_real_part(space)):
         return algorithm
@@ -25,6 +39,13 @@ def discrete(
     # New discrete choices lose to the old ones until their real variables have been refined. An
     # odd interval reaches both parts of a portfolio.
     return Memetic(algorithm, Auto(iterations=20), count=2, every=3, distinct=True)
+
+
+def _annealing(genes: int, tries: int, max_evals: int) -> Annealing:
+    # On a small problem, several coolings find more than one long one.
+    generations = max_evals // tries
+    coolings = min(max(_TRIES * generations // max(20 * genes**2, 40_000), 1), 8)
+    return Annealing(tries, generations=generations // coolings)
 
 
 def _search(space: AbstractSpace, max_evals: int, parallel: int | None) -> AbstractAlgorithm:

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from jaxga import operators as ops
 from jaxga._xla.settings import flag
@@ -15,6 +15,7 @@ from jaxga.presets._width import width
 _MEMBERS = 100
 # Ranking is quadratic, so no more children than this take part in it.
 _SHORTLIST = 1024
+_END_SHARE = 0.06
 
 
 def nsga2(population: int = 100) -> GA:
@@ -44,6 +45,8 @@ def several_objectives(real: bool, parallel: int | None = None, *, released: boo
     members = min(size, max(_MEMBERS, min(size, _SHORTLIST) // 4))
     survival = _ByObjectives(released)
     ga = _on_real_genes(members, survival) if real else GA(members, replacement=survival)
+    if real and not released:
+        ga = _with_reach(ga)
     return dataclasses.replace(ga, offspring=size if size > members else None)
 
 
@@ -54,6 +57,23 @@ def _on_real_genes(population: int, survival: ops.AbstractReplacement) -> GA:
         mutation=ops.GaussianMutation(STEP_SCALE),
         replacement=survival,
     )
+
+
+def _with_reach(ga: GA) -> GA:
+    """`ga` with steps along slanted valleys, with rare long and short ones, and a bent for ends."""
+    steps = {STEP_SCALE: 0.65, 0.5: 0.15, 0.005: 0.2}
+    return dataclasses.replace(
+        ga,
+        selection=ops.Roulette(_ends_first),
+        crossover=ops.ByProbability((ga.crossover, 0.7), (ops.LineCrossover(), 0.3)),
+        mutation=ops.ByProbability(*((ops.GaussianMutation(s), p) for s, p in steps.items())),
+    )
+
+
+def _ends_first(standings: Array, context: ops.Context) -> Array:
+    """Weights by rank. An end of the front, whose standing is 0, has no neighbour to push it."""
+    weights = ops.LinearRanking(1.5)(standings, context)
+    return weights + _END_SHARE * len(standings) * (standings == 0)
 
 
 class _ByObjectives(ops.AbstractReplacement):

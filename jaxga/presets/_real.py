@@ -28,7 +28,13 @@ _EVALS_TO_PLAN = 4000
 
 
 def real(
-    space: AbstractSpace, max_evals: int, constrained: bool, parallel: int | None, noisy: bool
+    space: AbstractSpace,
+    max_evals: int,
+    constrained: bool,
+    parallel: int | None,
+    *,
+    steady: bool,
+    noisy: bool,
 ) -> AbstractAlgorithm:
     """A recipe that saves evaluations or, if many can run at once, generations."""
     genes = space.genes
@@ -39,7 +45,7 @@ def real(
         algorithm = _covariance(genes, size)
         if not (constrained or noisy or parallel) and genes <= _FEW_GENES:
             return Memetic(algorithm, SQP(), every=25, optional=True)
-    elif noisy or genes > _FEW_GENES or max_evals < _EVALS_TO_PLAN * genes:
+    elif steady or genes > _FEW_GENES or max_evals < _EVALS_TO_PLAN * genes:
         algorithm = _portfolio(genes, size)
     else:
         rounds = math.ceil(max(2 * genes + 2, 10) / (parallel or 1))

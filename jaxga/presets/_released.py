@@ -1,10 +1,14 @@
 """The default under which checkpoints of format 1 were written, and go on. It never changes."""
 
+import dataclasses
 from typing import Any
+
+import jax
 
 from jaxga import operators as ops
 from jaxga.algorithms import GA, AbstractAlgorithm, Memetic, Portfolio, Restarts
 from jaxga.algorithms._evaluator import has_real_part
+from jaxga.algorithms._ga import with_released_slots
 from jaxga.operators._per_part import default_mutation
 from jaxga.operators._relaxed import gene_kinds
 from jaxga.refine import Auto
@@ -18,6 +22,19 @@ def released_default(space: AbstractSpace, max_evals: int, constrained: bool) ->
     if constrained and has_real_part(space):
         return Memetic(algorithm, Auto(iterations=50), every=25)
     return algorithm
+
+
+def with_released_defaults(algorithm: Any, space: AbstractSpace) -> Any:
+    """`algorithm` with all that it leaves to the library chosen as it was for format 1."""
+
+    def released(part: Any) -> Any:
+        if not isinstance(part, Restarts):
+            return part
+        inner = with_released_defaults(part.algorithm, space)
+        return dataclasses.replace(part, algorithm=inner, plateaus=bool(part.plateaus))
+
+    algorithm = with_released_slots(algorithm, space)
+    return jax.tree.map(released, algorithm, is_leaf=lambda part: isinstance(part, Restarts))
 
 
 def _real(genes: int, max_evals: int) -> AbstractAlgorithm:

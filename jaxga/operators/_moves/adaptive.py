@@ -42,7 +42,7 @@ class AdaptiveMove(AbstractMutation):
 
     serves: ClassVar = ("permutation", "binary", "choice", "integer")
     stays_in_space: ClassVar = True
-    exploration: ArrayLike = probability(0.15, schedule=False)
+    exploration: ArrayLike = probability(0.25, schedule=False)
 
     def init(self, context: Context) -> _Memory:
         if context.space.kind != "permutation":

@@ -1,7 +1,6 @@
 """Survival that keeps a front evenly spread, whatever its shape."""
 
 import math
-import os
 
 import jax.numpy as jnp
 from jax import lax
@@ -12,13 +11,12 @@ from jaxga._xla.loops import repeat
 from jaxga.operators._pareto.ranking import Points, tilted, unit_scaled
 from jaxga.operators._pareto.survival import AbstractSurvival
 
-K = lambda n, d: float(os.environ.get(n, d))
 # A gain of less than this share of a loss, each in units of its range, is no reason to survive.
-_TILT = K("TILT", 1e-3)
+_TILT = 1e-5
 # How much an objective in which a point is better than its neighbour adds to their distance.
-_LEAD = K("LEAD", 0.3)
+_LEAD = 0.7
 # A neighbour that causes this share of a point's crowding is not dropped in the same round.
-_CLOSE = K("CLOSE", 0.1)
+_CLOSE = 0.1
 
 
 class SpacingSurvival(AbstractSurvival):
@@ -28,7 +26,8 @@ class SpacingSurvival(AbstractSurvival):
     its range. Of two close points, the one that the other nearly dominates is the more crowded.
     The most crowded are dropped in a few rounds, never two neighbours at once, and the best in
     each objective always stays. With no reference directions, it suits broken and degenerate
-    fronts too. Time and memory are quadratic in the members.
+    fronts too. A point counts as dominated if its only lead is under 1e-5 of what it loses, as one
+    by rounding is. Time and memory are quadratic in the members.
     """
 
     def _judged(self, population: Population, places: int) -> Points:
@@ -37,7 +36,7 @@ class SpacingSurvival(AbstractSurvival):
         # The parents come last. They alone set the units, since a child may lie far out.
         parents = jnp.arange(population.size) >= population.size - places
         finite = jnp.isfinite(points).all(axis=1)
-        scaled = tilted(unit_scaled(points, parents & finite), K("T2", 1e-3))
+        scaled = tilted(unit_scaled(points, parents & finite), _TILT)
         return jnp.where((finite & (parents & finite).any())[:, None], scaled, points)
 
     def _crowdedness(self, points: Points, ranks: Int[Array, " n"], places: int) -> Array:
@@ -63,9 +62,7 @@ class SpacingSurvival(AbstractSurvival):
             # Points that wait keep their turn, or less crowded ones would go in their place.
             return alive & (~free | waits | (worse.sum(axis=1) >= alive.sum() - places))
 
-        rounds = (
-            0 if count == places else int(K("RO", 3)) + math.ceil(3 * math.log2(count / places))
-        )
+        rounds = 0 if count == places else 4 + math.ceil(3 * math.log2(count / places))
         alive = repeat(rounds, thin, alive)
         level = jnp.log1p(crowding(alive))
         return jnp.where(alive, level / (level + 20), 1)
