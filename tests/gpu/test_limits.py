@@ -24,6 +24,7 @@ LIMITS = {
     "default": limit(55),
     "planned": limit(55),
     "tour": limit(45),
+    "annealing": limit(45),
     "pareto": limit(waits=3),
 }
 

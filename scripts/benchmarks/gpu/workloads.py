@@ -25,6 +25,7 @@ NAMES = (
     "default",
     "planned",
     "tour",
+    "annealing",
     "pareto",
 )
 
@@ -59,9 +60,11 @@ def ours(name: str, generations: int = GENERATIONS, mark: Callable = counter.mar
         case "default":
             settings["polish"] = False
         case "planned":
-            settings = {"polish": False, "max_evals": 10_000 * work.genes}
-        case "tour":
+            settings["algorithm"] = presets.default(space, max_evals=10_000 * work.genes)
+        case "tour" | "annealing":
             cities, space = jax.random.uniform(jax.random.key(0), (100, 2)), spaces.Permutation(100)
+            if name == "annealing":
+                settings["algorithm"] = presets.default(space, max_evals=10**6, parallel=1024)
 
             def fun(order):
                 legs = cities[order] - cities[jnp.roll(order, 1)]

@@ -1,0 +1,77 @@
+"""What `pareto` returns on fronts whose shape is known."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+from scipy.spatial.distance import pdist
+
+import jaxga
+from jaxga import operators as ops
+
+
+def octant(x):
+    up, around = x[:2] * jnp.pi / 2
+    shape = jnp.stack([jnp.cos(up) * jnp.cos(around), jnp.cos(up) * jnp.sin(around), jnp.sin(up)])
+    return (1 + jnp.sum((x[2:] - 0.5) ** 2)) * shape
+
+
+def test_dtlz2_with_cosines_has_no_junk_and_no_twins():
+    front = np.asarray(jaxga.pareto(octant, [(0, 1)] * 8, key=0, max_evals=15_000).fun)
+    assert np.linalg.norm(front, axis=1).max() < 1.1
+    assert len(front) == 100 and pdist(front).min() > 0.03
+    assert front.max(axis=0).min() > 0.99
+
+
+def test_any_algorithms_front_leaves_out_what_only_rounding_keeps():
+    x0 = [[1, 0.5, 0.5], [1, 0.5, 1], [0, 0, 0.5], [0, 1, 0.5]]
+    options = {"algorithm": jaxga.presets.nsga3(4), "x0": x0, "generations": 0}
+    front = jaxga.pareto(octant, [(0, 1)] * 3, key=0, **options).fun
+    np.testing.assert_allclose(np.linalg.norm(front, axis=1), [1] * 3, rtol=1e-6)
+
+
+def test_a_broken_degenerate_front_is_thinned_evenly_and_keeps_its_ends():
+    along = np.random.default_rng(0).random(200) ** 2
+    along += along > 0.5
+    points = jnp.asarray(np.column_stack([along, 5 * along, -100 * along]), float)
+    everyone = ops.Population(along[:, None], points.sum(axis=1), objectives=points)
+    context = ops.Context(jaxga.spaces.Real(0, 2))
+    parents, children = everyone.take(slice(40)), everyone.take(slice(40, None))
+    kept = jax.jit(ops.SpacingSurvival())(jax.random.key(0), parents, children, context)
+    kept = np.sort(kept.genomes[:, 0])
+    np.testing.assert_allclose(kept[[0, -1]], [along.min(), along.max()], rtol=1e-6)
+    gaps = np.sort(np.diff(kept))[:-1]
+    assert gaps.min() > 0.4 * gaps.mean() and gaps.max() < 2 * gaps.mean()
+
+
+@pytest.mark.parametrize("how", ["eq", "constraints"])
+def test_a_portfolio_whose_weights_sum_to_one_spans_its_front(how):
+    returns, variances = np.linspace(0.05, 0.15, 10), np.linspace(0.01, 0.1, 10)
+    rule = {"eq": lambda x: x.sum() - 1, "constraints": LinearConstraint(np.ones(10), 1, 1)}[how]
+    fun = lambda x: [variances @ x**2, -returns @ x]  # noqa: E731
+    result = jaxga.pareto(fun, [(0, 1)] * 10, key=0, max_evals=15_000, **{how: rule})
+    np.testing.assert_allclose(
+        result.fun.min(axis=0), [1 / np.sum(1 / variances), -0.15], rtol=0.02
+    )
+
+
+def test_polish_moves_the_front_onto_the_true_one_within_the_budget():
+    def run(polish):
+        return jaxga.pareto(
+            octant, [(0, 1)] * 12, key=0, generations=15, max_evals=6000, polish=polish
+        )
+
+    plain, polished = run(False), run(True)
+    assert np.median(np.linalg.norm(plain.fun, axis=1)) > 1.05
+    assert np.median(np.linalg.norm(polished.fun, axis=1)) < 1.001
+    assert polished.nfev + polished.njev <= 6000 and polished.njev > 0
+    np.testing.assert_allclose(jax.vmap(octant)(polished.x), polished.fun, atol=1e-6)
+
+
+def test_polish_finds_the_front_on_a_curved_equality(x64):
+    options = {"eq": lambda x: x @ x - 1, "generations": 30, "polish": True}
+    result = jaxga.pareto(lambda x: x[:2], [(-2, 2)] * 4, key=0, **options)
+    assert result.success and len(result.fun) > 30
+    np.testing.assert_allclose(np.linalg.norm(result.fun, axis=1), 1, atol=1e-3)
+    np.testing.assert_allclose(result.fun.min(axis=0), -1, atol=1e-3)
