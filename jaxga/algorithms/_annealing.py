@@ -79,7 +79,7 @@ class Annealing(AbstractAlgorithm):
     _: dataclasses.KW_ONLY
     mutation: Any = operator_field("mutation", default=None)
     generations: Int[Array, ""] | int | None = interval(None)
-    heat: ArrayLike = positive(0.06, schedule=False)
+    heat: ArrayLike = positive(0.12, schedule=False)
     chill: ArrayLike = positive(0.002, schedule=False)
 
     def prepare(self, space: AbstractSpace) -> Self:

@@ -79,7 +79,10 @@ def _refined(
     """Lower all the objectives of a member alike, or if it ends the front, only its own."""
     points = members.objectives
     assert points is not None
-    front = (front_ranks(points, members.violation) == 0) & jnp.isfinite(points).all(axis=1)
+    finite = jnp.isfinite(points).all(axis=1)
+    front = finite & (front_ranks(points, members.violation) == 0)
+    # While few are feasible, the others say more of where the front lies.
+    front = jnp.where(front.sum() > 2 * points.shape[1], front, finite)
     low = jnp.min(points, axis=0, where=front[:, None], initial=jnp.inf)
     span = jnp.max(points, axis=0, where=front[:, None], initial=-jnp.inf) - low
     span = jnp.where(span > 0, span, 1)

@@ -144,9 +144,9 @@ def test_linkage_is_learned_wherever_the_genes_lie():
         return jnp.where(ones == 4, 0, 1 + ones).sum()
 
     def unsolved(crossover):
-        slots = {"selection": ops.RoundRobin(shuffle=True), "replacement": ops.OneToOne()}
-        ga = jaxga.GA(300, crossover=crossover, mutation=ops.NoMutation(), **slots)
-        return jaxga.minimize(traps, spaces.Binary(40), key=0, algorithm=ga, generations=300).fun
+        slots = {"selection": ops.UniformSelection(), "replacement": ops.OneToOne()}
+        ga = jaxga.GA(200, crossover=crossover, mutation=ops.NoMutation(), **slots)
+        return jaxga.minimize(traps, spaces.Binary(40), key=0, algorithm=ga, generations=250).fun
 
     assert unsolved(ops.LinkageCrossover()) == 0 < unsolved(ops.UniformCrossover())
 

@@ -88,7 +88,7 @@ def test_a_result_in_place_of_its_state_is_named(result):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"polish": True}, "polish refines one objective"),
+        ({"polish": jaxga.algorithms.Annealing()}, "polish: Annealing refines one objective"),
         ({"algorithm": jaxga.Memetic(jaxga.presets.nsga2())}, "Memetic refines one objective"),
         ({"algorithm": jaxga.Restarts(jaxga.presets.nsga3())}, "Restarts follows the best"),
         ({"algorithm": jaxga.GA()}, "Elitist ranks by one objective"),

@@ -20,7 +20,7 @@ class LinkageCrossover(AbstractCrossover):
     The group grows from a random gene in which the parents differ. The others are ranked by the
     correlation, over all members, between having the donor's value there and having it in that
     first gene. Where they lie in the genome plays no part. The size of the group is uniform in its
-    logarithm. Use it with `RoundRobin(shuffle=True)`, `OneToOne()` and a hundred members or more,
+    logarithm. Use it with `UniformSelection()`, `OneToOne()` and a hundred members or more,
     so that a child must beat its own parent, as in optimal mixing (Thierens and Bosman, 2011).
 
     Args:

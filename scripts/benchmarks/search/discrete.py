@@ -1,9 +1,14 @@
 """The default algorithm on tours, knapsacks and the pressure vessel."""
 
+import functools
+import resource
+
 import numpy as np
+from scipy.spatial.distance import cdist
 
 import jaxga
-from benchmarks.search.references import exact_knapsack, repeated_two_opt
+from benchmarks.common.clock import timed
+from benchmarks.search.references import exact_knapsack, held_karp, repeated_two_opt
 from jaxga import problems
 
 MAX_EVALS = 500_000
@@ -18,6 +23,20 @@ def tours(runs: int = 10) -> None:
         result = jaxga.minimize(problems.tour(cities), key=seed, max_evals=MAX_EVALS)
         gaps.append(float(result.fun) / repeated_two_opt(cities, TWO_OPT_STARTS) - 1)
     _report("tours", gaps)
+
+
+def refined(runs: int = 3) -> None:
+    """1,000 random cities with `TourSearch`: length above the bound of Held and Karp, and memory."""
+    gaps, count = [], 1000
+    for seed in range(runs):
+        cities = np.random.default_rng(seed).random((count, 2))
+        search = jaxga.refine.TourSearch(cdist(cities, cities))
+        run = functools.partial(jaxga.minimize, key=seed, max_evals=1000, polish=search)
+        seconds, result = timed(run, problems.tour(cities))
+        gaps.append(float(result.fun) / held_karp(cities) - 1)
+    _report("tours", gaps)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"the last run took {seconds:.0f} s; the process peaked at {peak:.0f} MB")
 
 
 def knapsacks(runs: int = 10) -> None:
@@ -54,4 +73,4 @@ def _report(name: str, gaps: list[float]) -> None:
     print(f"{name}: median {np.median(gaps):.2%}, worst {max(gaps):.2%}", flush=True)
 
 
-STUDIES = {study.__name__: study for study in (tours, knapsacks, vessel)}
+STUDIES = {study.__name__: study for study in (refined, tours, knapsacks, vessel)}
