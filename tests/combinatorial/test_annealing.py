@@ -40,7 +40,7 @@ def test_it_solves_an_assignment_whatever_the_unit_and_the_offset():
 
 
 def test_with_one_try_it_visits_states_as_boltzmann_says():
-    # Three independent bits: the odds of a bit are exp(-cost / T), so their logarithms are as 1:2:3.
+    # The odds of each independent bit are exp(-cost / T), so their logarithms are as 1:2:3.
     weights, flip = jnp.array([1.0, 2, 3]), ops.BitFlip(0.3)
     algorithm = Annealing(1, mutation=flip, heat=0.15, chill=0.15)
     result = jaxga.minimize(

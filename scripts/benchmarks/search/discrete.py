@@ -26,7 +26,7 @@ def tours(runs: int = 10) -> None:
 
 
 def refined(runs: int = 3) -> None:
-    """1,000 random cities with `TourSearch`: length above the bound of Held and Karp, and memory."""
+    """1,000 random cities with `TourSearch`: length above the Held-Karp bound, and memory."""
     gaps, count = [], 1000
     for seed in range(runs):
         cities = np.random.default_rng(seed).random((count, 2))
