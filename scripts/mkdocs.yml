@@ -51,7 +51,9 @@ nav:
       - own-algorithms.md
   - Porting:
       - from-matlab.md
+      - from-mathworks.md
       - from-scipy-and-pymoo.md
+      - upgrading.md
   - Look up:
       - reference.md
       - problems.md

@@ -14,9 +14,9 @@ def pareto(request: Request) -> Result:
     """Find the best trade-offs among several objectives, all minimised: the Pareto front.
 
     The arguments are those of `minimize`, but `fun` returns a vector; negate an objective to
-    maximise it. The default algorithm is `presets.nsga2()` for two objectives and
-    `presets.nsga3()` for more, with the space's own operators if it is not real. Whatever follows
-    one best value is refused: `polish`, `Memetic`, `Restarts`, `Portfolio`, `Noisy`, `stop.Target`
+    maximise it. The default is a GA with `operators.SpacingSurvival`, or `DirectionSurvival` for more
+    than three objectives. `polish=True` refines every member by gradients at the end. Whatever
+    follows one best value is refused: `Memetic`, `Restarts`, `Portfolio`, `Noisy`, `stop.Target`
     and `stop.Stall`.
 
     Returns:
