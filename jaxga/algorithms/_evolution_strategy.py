@@ -96,6 +96,7 @@ class EvolutionStrategy(AbstractAlgorithm):
             same way. Under noise that seeks the best mean, where ranks neglect rare large losses.
 
     Example:
+        >>> import optax
         >>> plain = EvolutionStrategy(64, optimizer=optax.adam(0.02), stride_rate=0)
     """
 

@@ -32,8 +32,9 @@ def minimize(request: Request) -> Result:
             also when resumed. With neither, `max_evals` is 10,000 a gene, from 20,000 to
             2,000,000, or enough for 100 generations if that is more.
         stop: One or more of `jaxga.stop`, or functions of the `State`. Any one ends the run.
-        polish: Finish with a local search from the best point: True, False or one of
-            `jaxga.refine`. By default, on if the library chose the algorithm and `with_key` is off.
+        polish: Finish with a local search from the best point: True, False, one of `jaxga.refine`
+            or `Annealing()`. By default real variables are polished if the library chose the
+            algorithm and `with_key` is off.
         differentiable: Give `x`, `fun` and `aux` derivatives with respect to `args`, closed-over
             data and the bounds, from the optimality conditions at the polished point; NaN where
             those fail. Discrete variables are held fixed. It turns `polish` on. Left out, the

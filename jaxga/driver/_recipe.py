@@ -54,15 +54,20 @@ def choose_recipe(
         # Fewer generations are no reason to make them narrower.
         max_evals = parallel * (max(generations, 100) + 1)
     max_evals = min(max_evals or default_max_evals(space, parallel), np.iinfo(np.int32).max)
-    return Recipe(max_evals, parallel, earlier.format, _may_end_early(request))
+    return Recipe(max_evals, parallel, earlier.format, _may_end_early(request, space))
 
 
-def _may_end_early(request: Request) -> bool:
+def _may_end_early(request: Request, space: AbstractSpace) -> bool:
     """Whether generations, the clock or a lack of progress may end the run before its budget."""
     # A timed run with a checkpoint will go on later.
     patient = Target if request.checkpoint is None else Target | Time
-    impatient = any(not isinstance(rule, patient) for rule in read_rules(request.stop))
-    return impatient or request.generations is not None
+    if any(not isinstance(rule, patient) for rule in read_rules(request.stop)):
+        return True
+    if request.generations is None or request.max_evals is None:
+        return request.generations is not None
+    check_count("generations", generations := as_count(request.generations))
+    narrowest = 10 if space.kind == "real" else 4
+    return generations * narrowest < as_count(request.max_evals)
 
 
 def _device_width(request: Request, space: AbstractSpace, reading: Reading, limit: int) -> int:

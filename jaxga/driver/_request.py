@@ -13,9 +13,9 @@ from jaxtyping import PyTree
 from jaxga._problem.objective import DEFAULT_EQ_TOLERANCE
 from jaxga._xla.random import KeyLike
 from jaxga.algorithms import AbstractAlgorithm, State
+from jaxga.algorithms._local import LocalSearch
 from jaxga.driver._result import Result
 from jaxga.problems import Problem
-from jaxga.refine import AbstractRefiner
 
 _Arguments = ParamSpec("_Arguments")
 _Request = TypeVar("_Request", bound="Request")
@@ -41,7 +41,7 @@ class Request:
     generations: int | None = None
     max_evals: int | None = None
     stop: Any = ()
-    polish: bool | AbstractRefiner | None = None
+    polish: bool | LocalSearch | None = None
     differentiable: bool = False
     x0: PyTree = None
     resume: State | None = None

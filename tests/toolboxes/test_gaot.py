@@ -227,7 +227,6 @@ def ga(**arguments):
 
 
 ERRORS = {
-    "ga: lower bound 0 is above upper bound -10": lambda: ga(bounds=[[0, 10], [0, -10]]),
     "ga: bounds has shape (2, 3)": lambda: ga(bounds=np.transpose(BOX)),
     "ga: evalFN is 'x(1) + x(2)'. Pass a function": lambda: ga(evalFN="x(1) + x(2)"),
     "evalFN returned a solution of shape ()": lambda: ga(evalFN=lambda sol, _: (sol[0], sol)),

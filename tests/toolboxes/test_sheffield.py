@@ -266,7 +266,7 @@ ERRORS = {
     "ranking: RFun[1] is 1, which needs 3": lambda: s.ranking([1, 2], [2, 1]),
     "select: the result of SEL_F holds 8": lambda: s.select(0, lambda *_: EIGHT, EIGHT, FITNESS),
     "reins: ObjVSel is missing, but": lambda: s.reins(0, EIGHT, [9], 1, [0, 0.5], [], []),
-    "key: expected one PRNG key": lambda: s.mut(PAIRS, [0.1]),
+    "mut: key is array": lambda: s.mut(PAIRS, [0.1]),
 }
 
 

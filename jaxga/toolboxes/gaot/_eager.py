@@ -24,12 +24,9 @@ def eager(seed: int | None = 0) -> Toolbox:
         seed: Starts the stream. With None, each script run draws other numbers.
 
     Example:
-        >>> import math
-        >>> def evalFN(sol, options):
-        ...     return sol, math.sin(sol[0])
-        >>> x, endPop, bPop, traceInfo = eager().ga([[0, 3]], evalFN)
-        >>> x.round(3).tolist()
-        [1.571, 1.0]
+        >>> x, endPop, bPop, traceInfo = eager().ga([[0, 9]], "gademo1eval1")
+        >>> x.round(2).tolist()
+        [7.86, 24.86]
     """
     from jaxga.toolboxes import gaot
 
