@@ -14,10 +14,10 @@ def pareto(request: Request) -> Result:
     """Find the best trade-offs among several objectives, all minimised: the Pareto front.
 
     The arguments are those of `minimize`, but `fun` returns a vector; negate an objective to
-    maximise it. The default is a GA with `operators.SpacingSurvival`, or `DirectionSurvival` for more
-    than three objectives. `polish=True` refines every member by gradients at the end. Whatever
-    follows one best value is refused: `Memetic`, `Restarts`, `Portfolio`, `Noisy`, `stop.Target`
-    and `stop.Stall`.
+    maximise it. The default is a GA with `operators.SpacingSurvival`, or with `DirectionSurvival`
+    for more than three objectives. `polish=True` refines every member by gradients at the end.
+    Whatever follows one best value is refused: `Memetic`, `Restarts`, `Portfolio`, `Noisy`,
+    `stop.Target` and `stop.Stall`.
 
     Returns:
         A `Result` whose `x`, `fun`, `violation` and `aux` have a row for each member of the last
