@@ -20,11 +20,13 @@ from benchmarks.search.front_problems import CASES, Case
 from jaxga import fronts, spaces
 
 MAX_EVALS = 25_000
+# Each takes seconds.
+PEER_RUNS = 5
 
 
 def add_options(parser) -> None:
     parser.add_argument("--cache", type=Path, help="a folder that keeps pymoo's fronts")
-    parser.add_argument("--key", type=int, default=0, help="of the first run")
+    parser.add_argument("--key", type=int, default=0, help="of jaxga's first run")
 
 
 def quality(runs: int = 11, key: int = 0, cache: Path | None = None) -> None:
@@ -34,7 +36,7 @@ def quality(runs: int = 11, key: int = 0, cache: Path | None = None) -> None:
         seeds, genes = range(key, key + runs), spaces.as_space(case.bounds).genes
         _check_definition(name, case)
         found = [[_ours(case, seed, polish) for seed in seeds] for polish in (False, True)]
-        cases = [(name, genes, MAX_EVALS, seed) for seed in seeds]
+        cases = [(name, genes, MAX_EVALS, seed) for seed in range(PEER_RUNS)]
         found.append([kept(cache, one, functools.partial(peer.run, *one))[0] for one in cases])
         front = np.asarray(case.front() if case.front else _pooled(found), float)
         unit = np.ptp(front, axis=0)
