@@ -94,7 +94,7 @@ def has_objects(tree: PyTree) -> bool:
 
 def with_indices(name: str, tree: PyTree, like: PyTree) -> PyTree:
     """The reverse of `with_objects`, for a tree that is laid out as `like`, or a list of such."""
-    if not has_objects(like) or tree is None:
+    if not has_objects(like):
         return tree
     if isinstance(like, dict) and isinstance(tree, list | tuple):
         return [with_indices(name, each, like) for each in tree]

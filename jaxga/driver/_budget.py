@@ -20,11 +20,16 @@ def default_max_evals(space: AbstractSpace, parallel: int) -> int:
 
 
 def plan_budget(
-    request: Request, sizes: Sizes, space: AbstractSpace, parallel: int, polish: int, skips: bool
+    request: Request,
+    sizes: Sizes,
+    space: AbstractSpace,
+    parallel: int,
+    polish: tuple[int, int],
+    skips: bool,
 ) -> tuple[Budget, Any, int]:
     """The budget, the evaluations kept back for polishing, and the most generations that fit.
 
-    `polish` is what the polish could use. It gets no more than a tenth of the budget.
+    The polish gets a tenth of the budget, but between the least and the most that `polish` gives.
     """
     generations, max_evals = request.generations, request.max_evals
     given = max_evals is not None
@@ -40,9 +45,10 @@ def plan_budget(
             f"max_evals is {total}, but the first population alone takes {sizes.first} "
             "evaluations. Raise it, or pass a smaller x0 or an algorithm with fewer members."
         )
-    reserve = min(total // 10, polish, total - sizes.first)
+    reserve = min(total // 10, polish[1])
     # One gradient keeps only so many workers busy, and the polish gets a tenth of the time too.
-    reserve = max(min(reserve, total // 10 * (space.genes + 1) // parallel), 0)
+    reserve = min(reserve, total // 10 * (space.genes + 1) // parallel)
+    reserve = max(min(max(reserve, min(polish[0], total // 2)), total - sizes.first), 0)
     most = min(int(budget.generations), (total - reserve - sizes.first) // sizes.batch)
     if skips:
         # Skipped candidates cost no evaluation, so something else must end a run that skips all.

@@ -135,11 +135,15 @@ def _room(calls: int, sizes: Sizes, reading: Reading) -> int:
     return max(room, sizes.first, sizes.batch)
 
 
-def _polish_needs(refiner: Any, several: bool, sizes: Sizes, space: AbstractSpace) -> int:
-    """The evaluations that the polish could use: about a hundred gradients by differences."""
+def _polish_needs(
+    refiner: Any, several: bool, sizes: Sizes, space: AbstractSpace
+) -> tuple[int, int]:
+    """The evaluations that the polish needs, and those that it could use."""
     if refiner is None or isinstance(refiner, TourSearch):
-        return 0 if refiner is None else LEAST_ALLOWANCE
-    return 100 * (space.genes + 10) * (sizes.members if several else 1)
+        return (0, 0) if refiner is None else (LEAST_ALLOWANCE, LEAST_ALLOWANCE)
+    # About a hundred gradients by differences; on a front, at least a few steps for each member.
+    most = 100 * (space.genes + 10)
+    return (20 * sizes.members, most * sizes.members) if several else (0, most)
 
 
 def _is_large(leaf: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection, Mapping
 from types import SimpleNamespace
 from typing import Any
@@ -13,6 +14,11 @@ from jaxga._xla.settings import as_count, check_count
 
 # From an argument as the user gives it to what the routine with a key takes.
 Adapter = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_DIFFERENCES = """
+
+    From `eager()`, it takes no key. Nor do your own functions, which may be written in NumPy.
+    """
 
 
 class Toolbox(SimpleNamespace):
@@ -59,7 +65,11 @@ def _without_key(
     @functools.wraps(routine)
     def call(*args: Any, **keywords: Any) -> Any:
         if takes_functions:
-            bound = signature.bind(*args, **keywords)
+            try:
+                bound = signature.bind(*args, **keywords)
+            except TypeError as error:
+                names = ", ".join(signature.parameters)
+                raise TypeError(f"{routine.__name__}: {error}. It takes {names}.") from None
             for name in adapters.keys() & bound.arguments.keys():
                 bound.arguments[name] = _adapted(adapters[name], bound.arguments[name])
             args, keywords = bound.args, bound.kwargs
@@ -69,6 +79,7 @@ def _without_key(
         with jax.enable_x64():
             return _on_host(routine(*key, *args, **keywords), dtype)
 
+    call.__doc__ = re.sub(r"\n *key: .*", "", routine.__doc__ or "") + _DIFFERENCES
     call.__signature__, call.keyed = signature, routine  # type: ignore[attr-defined]
     return call
 

@@ -75,3 +75,9 @@ def test_polish_finds_the_front_on_a_curved_equality(x64):
     assert result.success and len(result.fun) > 30
     np.testing.assert_allclose(np.linalg.norm(result.fun, axis=1), 1, atol=1e-3)
     np.testing.assert_allclose(result.fun.min(axis=0), -1, atol=1e-3)
+
+
+def test_polish_gets_enough_of_a_small_budget_to_converge():
+    fun = lambda x: [x @ x, (x - 1) @ (x - 1)]  # noqa: E731
+    result = jaxga.pareto(fun, [(-2, 2)] * 3, key=0, max_evals=3000, polish=True)
+    assert np.median(np.ptp(result.x, axis=1)) < 1e-3

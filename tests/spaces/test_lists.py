@@ -87,7 +87,7 @@ def test_a_black_box_gets_the_objects_and_so_does_the_user(tmp_path):
     def run(**settings):
         return jaxga.minimize(jaxga.blackbox(loss), space, key=0, **settings)
 
-    start = {"kernel": "rbf", "depth": 8, "shape": (4, 4), "steps": [np.cos, np.cos]}
+    start = {"kernel": "rbf", "depth": None, "shape": (4, 4), "steps": [np.cos, np.cos]}
     run(generations=1, x0=start, checkpoint=tmp_path / "run.npz")
     result = run(generations=30, x0=start, checkpoint=tmp_path / "run.npz")
     assert list(result.x) == list(space) and result.fun == -4 == loss(result.x)
