@@ -36,7 +36,7 @@ ARGUMENTS = {
     "PerPart": [{"real": ops.GaussianMutation(), "binary": ops.BitFlip()}],
 }
 # They peel fronts off one by one, for as long as there are any.
-SEVERAL_OBJECTIVES = ["CrowdingSurvival", "DirectionSurvival"]
+SEVERAL_OBJECTIVES = ["CrowdingSurvival", "DirectionSurvival", "SpacingSurvival"]
 NAMES = [
     name
     for name in ops.__all__

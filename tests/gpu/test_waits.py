@@ -24,7 +24,11 @@ CASES = {
     "stop rules": (BOX, {"algorithm": GA(64), "stop": RULES}),
     "constraints and repair": (BOX, {"algorithm": GA(64), "repair": jnp.abs, **CONSTRAINTS}),
     "the default with constraints": (BOX, CONSTRAINTS),
-    "the default with constraints and a budget": (BOX, CONSTRAINTS | {"max_evals": 10**5}),
+    "the default with constraints and a budget": (
+        BOX,
+        CONSTRAINTS | {"algorithm": presets.default(BOX, max_evals=10**5, constrained=True)},
+    ),
+    "annealing of a subset": (spaces.Subset(64, 8), {"algorithm": jaxga.algorithms.Annealing(256)}),
     "the default on bits": (spaces.Binary(64), {}),
     "the default on mixed variables": (MIXED, {}),
     "integrality": (BOX, {"integrality": [True, False] * 6}),
