@@ -250,8 +250,10 @@ def fingerprint(rows: Any, stride: int = 0x9E3779B9) -> UInt32[Array, "..."]:
     """A hash of each row of a pytree: the sum of its words, each scrambled with its position."""
 
     def as_words(leaf: Array) -> Array:
-        if not jnp.issubdtype(leaf.dtype, jnp.floating):
-            return leaf.astype(jnp.uint32)
+        if leaf.dtype.itemsize < 4:
+            leaf = leaf.astype(
+                jnp.float32 if jnp.issubdtype(leaf.dtype, jnp.floating) else jnp.int32
+            )
         return lax.bitcast_convert_type(leaf, jnp.uint32).reshape(*leaf.shape[:-1], -1)
 
     words = jnp.concatenate([as_words(leaf) for leaf in jax.tree.leaves(rows)], axis=-1)

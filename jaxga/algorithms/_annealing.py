@@ -170,7 +170,9 @@ class Annealing(AbstractAlgorithm):
         # Without the floor, a temperature far above all rises would look too low.
         flux = jnp.mean(jnp.where(rising, jnp.maximum(scaled, 0.5) * jnp.exp(-scaled), 0))
         evidence = jnp.minimum(self.population, 1 / target)
-        return jnp.where(rising.any(), _TEMPERATURE_RATE * evidence * (target - flux), 0)
+        # Where most tries tie, no temperature meets the target, and it must not grow without end.
+        steers = jnp.any(rising & ((scaled > 0.1) | (flux > target)))
+        return jnp.where(steers, _TEMPERATURE_RATE * evidence * (target - flux), 0)
 
 
 def _spread(values: Array) -> Float[Array, ""]:

@@ -58,3 +58,10 @@ def test_a_run_ends_once_a_small_space_is_used_up():
     result = jaxga.minimize(box, spaces.Binary(3), key=0, max_evals=1000)
     assert result.status == jaxga.Status.CONVERGED and len(calls) == result.nfev <= 8
     assert result.fun == 0
+
+
+def test_points_that_differ_only_in_their_high_bits_are_not_confused(x64):
+    space = {"size": spaces.Choice([0, 2**32]), "share": spaces.Choice(np.float16([1, 2]))}
+    box = jaxga.blackbox(lambda x: float(x["size"]) * float(x["share"]))
+    result = jaxga.maximize(box, space, key=0, algorithm=jaxga.GA(40), generations=0)
+    assert result.fun == 2**33 and result.nfev == 4
