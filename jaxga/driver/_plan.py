@@ -83,7 +83,9 @@ def make_plan(
     memory_limit = read_memory_limit(request.memory_limit)
     mesh = read_mesh("mesh", request.mesh)
     recipe = choose_recipe(request, space, reading, memory_limit, stored)
-    flags = objective._constrained, objective.with_key, several
+    equalities = objective._constrained and request.algorithm is None and space.kind == "mixed"
+    equalities = equalities and reading.previewed(template).returns.eq is not None
+    flags = objective._constrained, equalities, objective.with_key, several
     algorithm, sizes = assemble(request.algorithm, recipe, space, *flags)
     pads = bool(mesh and not reading.previewed(template, -(-sizes.batch // mesh.size)).is_seen)
     reading = dataclasses.replace(reading, parallel=recipe.parallel, mesh=mesh, pads=pads)
@@ -222,7 +224,7 @@ def _contents(space: AbstractSpace) -> tuple[Any, ...]:
 def _returns_several(reading: Reading, space: AbstractSpace, request: Request) -> bool:
     if reading.batched:
         # With no algorithm given, the function must take any number of candidates anyway.
-        prepared = request.algorithm and assemble(request.algorithm, Recipe(), space, *[False] * 3)
+        prepared = request.algorithm and assemble(request.algorithm, Recipe(), space, *[False] * 4)
         count = prepared[1].first if prepared else 2
         reading = reading.traced(space._template(), min(count, reading.chunk_size or count))
     return reading.returns.fun.ndim > reading.batched

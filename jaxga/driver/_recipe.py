@@ -114,7 +114,13 @@ def _kept(
 
 
 def _assemble(
-    algorithm: Any, recipe: Recipe, space: Any, constrained: bool, noisy: bool, several: bool
+    algorithm: Any,
+    recipe: Recipe,
+    space: Any,
+    constrained: bool,
+    equalities: bool,
+    noisy: bool,
+    several: bool,
 ) -> tuple[AbstractAlgorithm, Sizes]:
     max_evals = recipe.max_evals or default_max_evals(space, 1)
     parallel = None if recipe.parallel == 1 else recipe.parallel
@@ -131,6 +137,7 @@ def _assemble(
             parallel=parallel,
             noisy=noisy,
             open_ended=recipe.open_ended,
+            equalities=equalities,
         )
     check_algorithm("algorithm", algorithm)
     if recipe.format == 1:

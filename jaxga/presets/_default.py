@@ -19,6 +19,7 @@ def default(
     parallel: int | None = None,
     noisy: bool = False,
     open_ended: bool = False,
+    equalities: bool = False,
 ) -> AbstractAlgorithm:
     """The algorithm that `minimize` chooses for a space and a budget.
 
@@ -46,6 +47,8 @@ def default(
         noisy: Whether the objective is. The algorithm is then inside `Noisy`.
         open_ended: Whether the run may end long before `max_evals`. The algorithm then gains
             steadily, where it would otherwise explore for long and converge late.
+        equalities: Whether some of the constraints are equalities. In a mixed space, new discrete
+            choices are then refined before they are judged.
 
     Example:
         >>> type(default([(-5, 5)] * 10, max_evals=100_000)).__name__
@@ -55,10 +58,11 @@ def default(
     check_count("max_evals", max_evals, 1)
     if parallel is not None:
         check_count("parallel", parallel := as_count(parallel), 1)
+    constrained = constrained or equalities
     if follows_slopes(space, max_evals, constrained, noisy):
         return strategy(max_evals, parallel, noisy)
     steady = noisy or open_ended
-    recipe = functools.partial(discrete, steady=steady)
+    recipe = functools.partial(discrete, steady=steady, equalities=equalities)
     if space.kind == "real":
         recipe = functools.partial(real, steady=steady, noisy=noisy)
     if noisy:

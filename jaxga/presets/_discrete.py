@@ -23,7 +23,13 @@ _TRIES = 4
 
 
 def discrete(
-    space: AbstractSpace, max_evals: int, constrained: bool, parallel: int | None, *, steady: bool
+    space: AbstractSpace,
+    max_evals: int,
+    constrained: bool,
+    parallel: int | None,
+    *,
+    steady: bool,
+    equalities: bool,
 ) -> AbstractAlgorithm:
     """Annealing, or else a GA that gains steadily. It refines real variables under constraints."""
     anneals = space.kind in ("permutation", "binary", "choice") and not has_real_part(space)
@@ -36,6 +42,9 @@ def discrete(
     if width(1, parallel, max_evals) > WIDE:
         # A refinement takes up to a hundred evaluations one after another, while the rest wait.
         return Memetic(algorithm, Auto(iterations=50), every=100)
+    if not equalities:
+        # Refined often, the first good choices would take over before the others have been tried.
+        return Memetic(algorithm, Auto(iterations=50), every=25)
     # New discrete choices lose to the old ones until their real variables have been refined. An
     # odd interval reaches both parts of a portfolio.
     return Memetic(algorithm, Auto(iterations=20), count=2, every=3, distinct=True)

@@ -101,3 +101,9 @@ def test_hock_schittkowski_71_with_a_whole_variable_is_solved_in_every_run():
 
     found = [solve(key) for key in jax.random.split(jax.random.key(0), 10)]
     np.testing.assert_allclose(found, 17.014, atol=1e-3)
+
+
+def test_with_inequalities_alone_the_first_good_choice_does_not_take_over():
+    problem = jaxga.problems.pressure_vessel(discrete=True)
+    costs = [jaxga.minimize(problem, key=key).fun for key in range(4)]
+    assert np.median(costs) == pytest.approx(float(problem.optimum), rel=1e-5)
