@@ -31,6 +31,7 @@ from jaxga.stop._status import Status
 
 # A run that met its target, or that the user or the clock cut short, returns at once.
 _POLISHED = (Status.GENERATIONS, Status.MAX_EVALS, Status.STALL, Status.CONVERGED, Status.RULE)
+# After this many known candidates in a row, a search is taken to have no new ones.
 _IDLE = 500
 
 

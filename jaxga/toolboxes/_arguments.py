@@ -50,8 +50,6 @@ def _is_key(value: Any) -> bool:
         random.key_data(value)
     except TypeError:
         return False
-    except ValueError:
-        return np.ndim(value) == 0
     return True
 
 
