@@ -1,6 +1,6 @@
-"""Genetic algorithms for JAX: a whole run is one compiled program."""
+"""Global optimisation and genetic algorithms for JAX: a whole run is one compiled program."""
 
-import importlib
+import importlib.metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -65,6 +65,11 @@ __all__ = [
     "summarize",
 ]
 
+try:
+    __version__ = importlib.metadata.version("jaxga")
+except importlib.metadata.PackageNotFoundError:  # A folder on the path, never installed.
+    __version__ = "0+unknown"
+
 # Equinox takes over a millisecond to make each class, so a name is imported when it is first used.
 _HOMES = {
     "_books": ["Evaluations"],
@@ -88,4 +93,4 @@ if not TYPE_CHECKING:
         return globals().setdefault(name, getattr(module, name) if home else module)
 
     def __dir__() -> list[str]:
-        return __all__
+        return [*__all__, "__version__"]

@@ -1,4 +1,4 @@
-"""A run as named arrays, and back. docs/long-runs.md lists the names."""
+"""A run as named arrays, and back. docs/reference/checkpoint-format.md lists the names."""
 
 import json
 import os

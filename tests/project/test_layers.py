@@ -1,4 +1,4 @@
-"""Imports point down, and private modules stay private. docs/architecture.md has the table."""
+"""Imports point down, and private modules stay private. docs/reference/architecture.md has the table."""
 
 import ast
 import re

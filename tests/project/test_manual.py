@@ -5,20 +5,14 @@ import re
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import jax
 import pytest
 
+from tests.project.manual import PAGES, ROOT, blocks
 from tests.support import slow_but
 
-ROOT = Path(__file__).parents[2]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if BLOCK.search(page.read_text(encoding="utf-8"))
-]
+WITH_CODE = [page for page in PAGES if blocks(page, "python")]
 EXAMPLES = sorted(ROOT.glob("examples/*.py"))
 
 
@@ -34,11 +28,20 @@ def as_a_user(tmp_path, monkeypatch):
         sys.modules["matplotlib.pyplot"].close("all")
 
 
-@pytest.mark.parametrize("page", slow_but([ROOT / "README.md"], PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", slow_but([ROOT / "docs/how-to/embedding.md"], WITH_CODE), ids=lambda page: page.name
+)
 def test_page(page, as_a_user):
     namespace = {"__name__": "__main__"}
-    for block in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), namespace)
+
+
+def test_the_settings_of_jax_exist(tmp_path):
+    # These blocks are marked `py`, and get a process of their own, as they change it for good.
+    code = "".join(block for page in PAGES for block in blocks(page, "py"))
+    assert code
+    subprocess.run([sys.executable, "-c", f"import jax\n{code}"], check=True, cwd=tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Every row of the tables in docs/from-mathworks.md runs, and does what its option means.
+"""Every row of the tables in docs/how-to/from-mathworks.md runs, and does what its option means.
 
 Each option's check must also fail when the option is left out.
 """
@@ -25,7 +25,7 @@ from jaxga import Status
 from jaxga import operators as ops
 from tests.support import slow_but
 
-PAGE = Path(__file__).parents[2] / "docs" / "from-mathworks.md"
+PAGE = Path(__file__).parents[2] / "docs/how-to/from-mathworks.md"
 ROWS = dict(re.findall(r"^\| `(\w+)[^|]*\| `([^`]*)`", PAGE.read_text("utf-8"), re.MULTILINE))
 NAMES = {name: getattr(jaxga, name) for name in jaxga.__all__ if name != "plot"} | {
     "ops": ops,

@@ -1,4 +1,4 @@
-"""The code of docs/own-algorithms.md, which uses only public names, gives true results."""
+"""The code of docs/how-to/own-algorithms.md, which uses only public names, gives true results."""
 
 import contextlib
 import re
@@ -11,7 +11,7 @@ import pytest
 
 import jaxga
 
-PAGE = Path(__file__).parents[2] / "docs" / "own-algorithms.md"
+PAGE = Path(__file__).parents[2] / "docs/how-to/own-algorithms.md"
 CODE = "\n".join(re.findall(r"^```python\n(.*?)^```", PAGE.read_text("utf-8"), re.S | re.M))
 
 
