@@ -1,4 +1,4 @@
-"""Imports point down, and private modules stay private. docs/reference/architecture.md has the table."""
+"""Imports point down, and private modules stay private, as the architecture page tables it."""
 
 import ast
 import re
