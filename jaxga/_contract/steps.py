@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from typing import TYPE_CHECKING, Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -83,8 +84,9 @@ def ask(algorithm: AbstractAlgorithm, state: State) -> tuple[PyTree, State]:
 @compiled
 def ask_again(state: State) -> tuple[PyTree, State]:
     members, best = state._flat_members(), state._told(state._champion)
+    is_member = jnp.any(jax.vmap(eqx.tree_equal, (0, None))(members.genomes, best.genomes))
     worst = jnp.arange(members.size) == ordering.worst_index(members)
-    genomes = choose(worst, take(best.genomes, None), members.genomes)
+    genomes = choose(worst & ~is_member, take(best.genomes, None), members.genomes)
     rule = state._archive and state._archive.rule
     state = state._replace(_search=None, _champion=None, _answers=None, _archive=rule)
     return state.space.decode(genomes), state._replace(_pending=Proposal(genomes))

@@ -194,7 +194,7 @@ def check_several(population: Population) -> int:
 def recall(holder: PyTree, kind: type[_Kind]) -> _Kind | None:
     """The first memory of this class in a `State`, a `Search` or any pytree, however it is nested.
 
-    Inside `Islands`, its arrays have a leading axis of islands.
+    It is None if there is none. Inside `Islands`, its arrays have a leading axis of islands.
     """
     nodes = jax.tree.leaves(holder, is_leaf=lambda node: isinstance(node, kind))
     return next((node for node in nodes if isinstance(node, kind)), None)

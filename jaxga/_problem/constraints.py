@@ -135,6 +135,9 @@ def as_ranges(constraints: Any) -> tuple[Range, ...]:
 
 
 def _as_range(constraint: Any) -> Range:
+    # A copy of an `Objective` reads its fields again.
+    if isinstance(constraint, Range):
+        return constraint
     keep = getattr(constraint, "keep_feasible", False)
     if hasattr(constraint, "A"):
         matrix = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A

@@ -148,7 +148,8 @@ class Study:
     def compare(self, *, baseline: str | None = None) -> Table:
         """The table of `jaxga.compare` for each problem, with Holm's correction over all its rows.
 
-        With a `baseline`, the others are tested against that algorithm alone.
+        With a `baseline`, the others are tested against that algorithm alone. The tests are of the
+        final errors; runs within the study's `tolerance` tie.
         """
         pairs = tables.pairs_of(self._names(0), baseline)
         return tables.comparisons(self._cells, pairs, self._note)

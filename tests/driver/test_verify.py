@@ -284,6 +284,22 @@ def test_ask_again_forgets_yesterdays_values():
     np.testing.assert_allclose(state.best.x, -2, atol=0.1)
 
 
+def test_ask_again_loses_no_member_to_a_copy_of_the_best():
+    x, state = GA.init(0, BOX)
+    members = np.asarray(x)
+    for centre in (1, -2, 0, 3):
+        x, state = GA.ask_again(GA.tell(state, ((x - centre) ** 2).sum(axis=1)))
+        assert sorted(x.tolist()) == sorted(members.tolist())
+
+
+def test_ask_again_brings_back_a_best_point_that_is_no_member():
+    algorithm = jaxga.algorithms.CMA(6)
+    first, state = algorithm.init(0, BOX)
+    second, state = algorithm.ask(algorithm.tell(state, np.arange(6)))
+    x, _ = algorithm.ask_again(algorithm.tell(state, 10 + np.arange(6)))
+    assert sorted(x.tolist()) == sorted([first[0].tolist(), *second[:5].tolist()])
+
+
 def test_a_spent_budget_is_reported_and_more_counts_from_the_state():
     first, whole = run(sphere, generations=10), run(sphere, generations=40)
     with pytest.warns(UserWarning, match="10 generations, and generations is 10.*more=True"):

@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import jaxga
 from jaxga import Evaluation, blackbox, spaces
-from tests.support import Counted
+from tests.support import Counted, slow
 
 BOX = [(-2.0, 2.0)] * 2
 CALL = {"key": 0, "algorithm": jaxga.GA(10), "generations": 4}
@@ -129,6 +129,24 @@ def test_a_black_box_returns_its_constraints_and_no_call_is_lost(function, setti
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        NonlinearConstraint(lambda x: x[0] + x[1], -np.inf, 1.5),
+        slow(NonlinearConstraint(lambda x: x[0] + x[1], -np.inf, 1.5, keep_feasible=True)),
+        slow(LinearConstraint([1, 1], ub=1.5)),
+        slow({"type": "ineq", "fun": lambda x, top: top - x[0] - x[1], "args": (1.5,)}),
+    ],
+)
+def test_scipys_constraints_go_beside_a_shape_that_is_learnt(constraint, tmp_path):
+    call = CALL | {"constraints": constraint, "ineq": lambda x: -x[0], "checkpoint": tmp_path / "a"}
+    for generations in (4, 6):
+        result = jaxga.minimize(blackbox(design), BOX, **call | {"generations": generations})
+        first, second = result.x
+        expected = [1 - first, second - 1, -first, first + second - 1.5]
+        np.testing.assert_allclose(result.ineq, expected, atol=1e-6)
+
+
 def test_calls_that_fail_before_the_shape_is_known_are_counted_too():
     def fragile(x):
         if counted.calls < 2:

@@ -36,7 +36,8 @@ class CovarianceCrossover(AbstractCrossover):
 
     This is the form that needs no matrix decomposition (Beyer and Sendhoff, 2017), with the rates
     of Hansen's CMA-ES. It uses only the order of the children, and learns any linear change of
-    variables. The selection and the replacement do not steer it.
+    variables. The selection and the replacement do not steer it. Use it with `NoMutation()`,
+    since it learns from the children as it drew them.
 
     Rugged functions need more children an update than smooth ones. To act like k times as many,
     it takes the rates that those would have, and moves 1 / k of the way each generation.
