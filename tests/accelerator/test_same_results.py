@@ -101,6 +101,7 @@ def test_runs_with_a_loop_that_have_their_own_intervals_and_so_ends():
     assert_same(found, expected)
 
 
+@pytest.mark.slow
 def test_skipped_generations_leave_no_mark_in_the_history():
     def search():
         # Statistics of this size make a block 50 generations long, which is no number of scans.
@@ -113,6 +114,7 @@ def test_skipped_generations_leave_no_mark_in_the_history():
     assert_same(jax.jit(search)(), (6 * np.arange(1, 122), np.arange(121)))
 
 
+@pytest.mark.slow
 def test_islands_keep_leaves_of_every_kind():
     def fun(x):
         length = jnp.abs(jnp.diff(x)).sum().astype(float)
@@ -194,6 +196,7 @@ def test_the_fronts_that_fill_the_places_are_exact(places):
     assert ranks[:places].tolist() == list(range(places)) and ranks[places:].min() >= places
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("places", [1, 2, 30])
 def test_a_front_is_thinned_alike(places, precision):
     def survivors(points):

@@ -19,6 +19,7 @@ def marking(mark):
     return GA(4, mutation=lambda key, genomes, context: jnp.full_like(genomes, mark))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gainer", "expected"), [(None, 0.75), (1, 30 / 31), (2, 3 / 13)])
 def test_generations_follow_the_shares_and_a_gain_counts_as_a_tenth(gainer, expected):
     def fun(x, generation):

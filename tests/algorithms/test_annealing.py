@@ -42,6 +42,7 @@ def test_it_solves_an_assignment_whatever_the_unit_and_the_offset():
     assert found.tolist() == [LEAST] * 3
 
 
+@pytest.mark.slow
 def test_with_one_try_it_visits_states_as_boltzmann_says():
     # The odds of each independent bit are exp(-cost / T), so their logarithms are as 1:2:3.
     weights, flip = jnp.array([1.0, 2, 3]), ops.BitFlip(0.3)
@@ -76,6 +77,7 @@ def test_it_colours_a_ring_and_walks_past_failures():
     assert jaxga.minimize(clashes, spaces.Choice([0, 1, 2], 31), key=0, max_evals=4000).fun == 0
 
 
+@pytest.mark.slow
 def test_a_run_is_the_same_in_pieces_and_under_jit(tmp_path):
     def run(key=1, **options):
         algorithm = Annealing(generations=300)

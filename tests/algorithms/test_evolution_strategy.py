@@ -45,6 +45,7 @@ def test_a_step_is_the_optimisers_on_the_ranks_of_mirrored_pairs():
     np.testing.assert_allclose((after[0] + after[1]) / 2, -0.01 * slope, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_default_sees_through_luck_and_returns_the_mean():
     result = run()
     assert error(result.x) < 0.01 * error(0 * GOAL)
@@ -89,6 +90,7 @@ def test_children_share_keys_and_the_repeats_do_not(algorithm, groups):
     assert not set(seen[1]) & set(seen[2])
 
 
+@pytest.mark.slow
 def test_deviations_and_strides_adapt_and_failures_do_no_harm():
     weights = np.repeat([1000.0, 1.0], 5)
 

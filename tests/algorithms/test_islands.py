@@ -127,6 +127,7 @@ class Probe(jaxga.refine.AbstractRefiner):
         return jaxga.refine.Refined(x, 0.0, 0.0, nfev, jnp.int32(0), 1, True)
 
 
+@pytest.mark.slow
 def test_a_black_box_is_not_called_for_islands_that_have_finished_refining():
     calls = []
 

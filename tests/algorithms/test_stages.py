@@ -41,6 +41,7 @@ class Clock(AbstractAlgorithm):
         return Search(children)
 
 
+@pytest.mark.slow
 def test_each_has_its_stage_and_its_own_clock_and_vmapped_runs_breed_with_one():
     bred.clear()
     runs = jaxga.replicate(

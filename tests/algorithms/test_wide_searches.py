@@ -38,6 +38,7 @@ def test_genes_take_turns_and_their_gains_are_joined():
     np.testing.assert_allclose(x[1:, 0], x[:-1].min(axis=1))
 
 
+@pytest.mark.slow
 def test_an_ensemble_gives_each_its_own_children_and_shows_it_the_others():
     def to_the_optimum(key, genomes, context):
         return jnp.full_like(genomes, 0.25)

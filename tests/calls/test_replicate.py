@@ -60,6 +60,7 @@ def test_little_memory_makes_batches_and_too_little_an_error(monkeypatch):
         replicate(runs=10_000, memory_limit=2e6)
 
 
+@pytest.mark.slow
 def test_runs_that_need_python_go_one_by_one(tmp_path):
     seen = []
     first = replicate(checkpoint=tmp_path, generations=2, **until())

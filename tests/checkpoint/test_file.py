@@ -221,6 +221,7 @@ def test_a_file_goes_on_with_its_own_recipe_whatever_the_default_has_become(path
     assert_same(run(checkpoint=path, **call), whole)
 
 
+@pytest.mark.slow
 def test_a_slot_that_was_left_out_keeps_its_operator(written):
     def of_another_release(settings):
         return settings | {"algorithm.selection.size": 3}

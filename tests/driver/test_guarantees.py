@@ -125,6 +125,7 @@ def test_vmap_over_rates():
     assert moving[-1] < moving[0] / 10
 
 
+@pytest.mark.slow
 def test_minimize_is_the_ask_and_tell_loop():
     def generation(state, _):
         x, state = GA.ask(state)
@@ -144,6 +145,7 @@ def test_minimize_is_the_ask_and_tell_loop():
         np.testing.assert_allclose(own, library, rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_resumed_run_is_the_unbroken_run():
     rule = jaxga.stop.Stall(6, tolerance=1e-3)
     whole, first = run(generations=200, stop=rule), run(generations=7, stop=rule)

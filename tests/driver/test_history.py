@@ -9,6 +9,7 @@ from tests.support import sphere
 from tests.tracing.support import run
 
 
+@pytest.mark.slow
 def test_large_statistics_take_what_their_entries_do(monkeypatch):
     sizes = []
 

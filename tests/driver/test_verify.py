@@ -56,6 +56,7 @@ def test_a_state_is_a_warm_start(name):
     assert later.nfev >= 20 * 162
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_file_is_refused_but_serves_its_own_problem(name, tmp_path):
     path = tmp_path / "run.npz"
@@ -176,6 +177,7 @@ def test_a_change_within_rounding_of_the_value_still_gives_the_true_value(settin
     assert result.fun == box(np.asarray(result.x)) > first.fun
 
 
+@pytest.mark.slow
 def test_under_jit_too(settings):
     box = jaxga.blackbox(lambda x: np.float32(hidden(x)))
     first, go_on = run(box), jax.jit(lambda state: run(box, resume=state, generations=61))
@@ -300,6 +302,7 @@ def test_ask_again_brings_back_a_best_point_that_is_no_member():
     assert sorted(x.tolist()) == sorted([first[0].tolist(), *second[:5].tolist()])
 
 
+@pytest.mark.slow
 def test_a_spent_budget_is_reported_and_more_counts_from_the_state():
     first, whole = run(sphere, generations=10), run(sphere, generations=40)
     with pytest.warns(UserWarning, match="10 generations, and generations is 10.*more=True"):

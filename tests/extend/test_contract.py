@@ -59,7 +59,6 @@ THEIRS = {
 CASES = OURS | THEIRS
 QUICK = {
     ("WithoutRepeats", True),
-    ("Disc", False),
     ("RandomSteps", False),
     ("ParticleSwarm", False),
 }

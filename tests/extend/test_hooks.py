@@ -67,6 +67,7 @@ def test_a_wrapper_sees_a_noisy_run_as_the_algorithm_inside_does(inner):
     assert extend.recall(plain.state, Tally) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["black box", "callback", "memory", "plain"])
 def test_rows_that_are_not_wanted_are_neither_evaluated_nor_counted(kind):
     points = []
@@ -86,6 +87,7 @@ def test_rows_that_are_not_wanted_are_neither_evaluated_nor_counted(kind):
         assert result.fun == pytest.approx(float(bowl(np.array(points)).min()), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_fewer_rows_spend_the_budget_under_jit():
     def run():
         return jaxga.minimize(bowl, BOX, key=0, algorithm=EveryThird(SMALL), max_evals=200)

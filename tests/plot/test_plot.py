@@ -64,6 +64,7 @@ def test_the_polish_is_drawn_for_one_run_and_for_many(ax):
     assert ax.get_ylim()[0] <= 0
 
 
+@pytest.mark.slow
 def test_islands(ax):
     algorithm = jaxga.Islands(jaxga.GA(4, crossover=ops.NoCrossover()), 3)
     result = run(algorithm=algorithm, statistics=plot.island_bests)

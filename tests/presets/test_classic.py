@@ -74,6 +74,7 @@ def test_umga_drifts_all_six_settings():
     np.testing.assert_allclose(jax.jit(settings)(0.4, 0.02), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_umga_meets_a_constraint_and_keeps_two_of_its_best():
     result = jaxga.minimize(
         lambda x: x @ x,

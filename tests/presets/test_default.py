@@ -158,15 +158,16 @@ def test_annealing_cools_within_the_generations():
     assert result.fun == pytest.approx(60 * np.sin(np.pi / 30), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("space", "settings"),
     [
         ([(-5, 5)] * 10, {"max_evals": 5000}),
-        slow([(-5, 5)] * 10, {"max_evals": 12_000}),
-        slow([(-5, 5)] * 40, {"max_evals": 3000}),
-        slow([(-5, 5)] * 3, {"max_evals": 2000, "ineq": lambda x: x[0]}),
-        slow([(-5, 5)] * 4, {"max_evals": 4000, "integrality": [True, False] * 2}),
-        slow([(-5, 5)] * 4, {"max_evals": 9000, "parallel": 64}),
+        ([(-5, 5)] * 10, {"max_evals": 12_000}),
+        ([(-5, 5)] * 40, {"max_evals": 3000}),
+        ([(-5, 5)] * 3, {"max_evals": 2000, "ineq": lambda x: x[0]}),
+        ([(-5, 5)] * 4, {"max_evals": 4000, "integrality": [True, False] * 2}),
+        ([(-5, 5)] * 4, {"max_evals": 9000, "parallel": 64}),
     ],
 )
 def test_the_budget_is_spent(space, settings):
@@ -199,6 +200,7 @@ def test_the_choice_is_explained(space, flags, words):
     assert repr(choice.algorithm) == repr(presets.default(space, max_evals=10**5, **flags))
 
 
+@pytest.mark.slow
 def test_the_result_says_which_row_was_taken(tmp_path):
     space, path = spaces.Permutation(5), tmp_path / "run"
     for _ in range(2):

@@ -10,7 +10,6 @@ from scipy import stats
 
 from jaxga import presets, spaces
 from tests.algorithms.support import drive
-from tests.support import slow
 
 GENES = 6
 ROTATION = stats.ortho_group.rvs(GENES, random_state=1)
@@ -91,7 +90,8 @@ def wide_run(length, key, lower, matrix, ripple, wall, plane):
     ],
     ids=["rastrigin", "rotated ellipsoid", "nan", "inf", "on bounds", "one fixed", "equality"],
 )
-@pytest.mark.parametrize("length", [100, slow(300)], ids=["side by side", "stages"])
+@pytest.mark.parametrize("length", [100, 300], ids=["side by side", "stages"])
+@pytest.mark.slow
 def test_a_few_wide_generations_find_the_optimum(x64, case, length):
     settings = {"lower": np.full(GENES, -5.0), "matrix": np.eye(GENES), "optimum": OPTIMUM}
     settings |= {"ripple": 0.0, "wall": 0.0, "plane": 0.0} | case

@@ -61,6 +61,7 @@ def test_polishes_in_float64_and_counts_every_call(x64):
     assert result.fun == simulator(np.array(result.x), 1 / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", [3, 150, 223], ids=["first population", "later", "polishing"])
 def test_raises_the_original_exception_with_the_point(x64, at, caplog):
     with pytest.raises(ZeroDivisionError) as caught:

@@ -65,6 +65,7 @@ assert len(set(runs.nit.tolist())) > 1 and runs.nfev.sum() == len(counted.calls)
     subprocess.run([sys.executable, "-c", program], input=sent, env=environment, check=True)
 
 
+@pytest.mark.slow
 def test_a_slow_black_box_with_no_budget_is_announced(monkeypatch):
     class Clock:
         now = 0.0

@@ -43,6 +43,7 @@ def test_an_equality_holds_to_its_tolerance(x64):
         np.testing.assert_allclose(result.x, 0.5, atol=max(tolerance, 1e-6))
 
 
+@pytest.mark.slow
 def test_scipy_constraints_give_scipys_answer(x64):
     def fun(x):
         return ((x - np.array([0.9, 0.6, -0.2, 0.4])) ** 2).sum()

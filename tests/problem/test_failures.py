@@ -40,6 +40,7 @@ def test_a_black_box_with_no_least_value_is_unbounded(max_evals):
     assert (result.status, result.success) == (jaxga.Status.UNBOUNDED, False)
 
 
+@pytest.mark.slow
 def test_a_polish_keeps_minus_infinity():
     result = run(lambda x: jnp.log(x[0]), space=[(0, 1)] * 2, generations=0, polish=True)
     assert (result.status, result.fun, result.x[0]) == (jaxga.Status.UNBOUNDED, -np.inf, 0)

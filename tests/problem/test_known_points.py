@@ -65,6 +65,7 @@ def test_a_run_ends_once_a_small_space_is_used_up():
     assert result.fun == 0
 
 
+@pytest.mark.slow
 def test_points_that_differ_only_in_their_high_bits_are_not_confused(x64):
     space = {"size": spaces.Choice([0, 2**32]), "share": spaces.Choice(np.float16([1, 2]))}
     box = jaxga.blackbox(lambda x: float(x["size"]) * float(x["share"]))

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 import jaxga
 from jaxga import operators as ops
 from jaxga.spaces import Real
-from tests.support import Witness, slow, sphere
+from tests.support import Witness, sphere
 from tests.tracing.support import CALL, GA, run
 
 
@@ -26,6 +26,7 @@ def test_booleans_are_refused(constraint):
         run(lambda x: x[0], constraints=constraint)
 
 
+@pytest.mark.slow
 def test_constraints_may_be_listed():
     listed = run(sphere, args=0.0, ineq=[lambda x, _: 1 - x[0], lambda x, _: 2 - x[1:]], eq=[])
     np.testing.assert_allclose(listed.x, [1, 2], atol=0.1)
@@ -82,7 +83,8 @@ class Simplex(Real):
         return genomes / genomes.sum(axis=-1, keepdims=True)
 
 
-@pytest.mark.parametrize("in_a_dict", [False, slow(True)])
+@pytest.mark.slow
+@pytest.mark.parametrize("in_a_dict", [False, True])
 def test_the_repair_of_a_subclass_is_applied_to_every_point(in_a_dict):
     witness, space = (
         Witness(lambda x: sphere(x, jnp.array([0.9, 0.3, 0.0]))),

@@ -42,7 +42,8 @@ def test_the_default_knows_of_constraints_that_the_function_returns():
     np.testing.assert_allclose(result.x, [1, 0], atol=2e-3)
 
 
-@pytest.mark.parametrize("jit", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("jit", [False, True])
 def test_a_shared_black_box_runs_once_for_each_point(jit):
     counted, scale = Counted(both), np.float32([1, 2])
     simulate = blackbox(counted, shape=2)
@@ -147,6 +148,7 @@ def test_scipys_constraints_go_beside_a_shape_that_is_learnt(constraint, tmp_pat
         np.testing.assert_allclose(result.ineq, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_calls_that_fail_before_the_shape_is_known_are_counted_too():
     def fragile(x):
         if counted.calls < 2:

@@ -72,6 +72,7 @@ def test_a_rotation_of_nearly_dependent_columns_is_rounded_as_coco_rounds_it(x64
     np.testing.assert_allclose(costs(problem.fun, points), list(map(theirs, points)), 1e-10)
 
 
+@pytest.mark.slow
 def test_solutions_cost_the_optimum_and_gradients_are_finite(precision):
     for function in FUNCTIONS:
         problem = bbob(function, 7, 3)
@@ -133,6 +134,7 @@ def test_a_batch_of_instances_keeps_real_branches_and_has_no_loop():
     np.testing.assert_allclose(mapped(batch), [fun(np.ones(2)) for fun in funs], 1e-5)
 
 
+@pytest.mark.slow
 def test_a_batch_may_mix_functions(x64):
     problems = [bbob(function, 2) for function in FUNCTIONS]
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), *(problem.fun for problem in problems))

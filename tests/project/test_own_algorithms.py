@@ -52,6 +52,7 @@ def test_the_optimum_is_found(page, name):
     assert np.all(result.nfev == (80 if name == "islands" else 20) * 101)
 
 
+@pytest.mark.slow
 def test_a_resumed_swarm_is_the_unbroken_one(page):
     assert_same_run(page.resumed, page.alone)
 
@@ -73,6 +74,7 @@ def test_a_swarm_restarts_and_resumes_in_a_portfolio(page, tmp_path):
     assert np.diff(unbroken.history.mean).max() > 1
 
 
+@pytest.mark.slow
 def test_no_particle_is_evaluated_outside_the_box(page):
     fun, points = watched(lambda x: np.sum((x - 3) ** 2, axis=-1))
     result = jaxga.minimize(fun, page.box, key=0, algorithm=page.swarm, generations=30)

@@ -52,6 +52,7 @@ def test_a_pytree_in_a_space_with_a_log_scale_keeps_its_precision(x64):
     assert (result.x["rate"].dtype, result.fun.dtype) == (np.float32, np.float64)
 
 
+@pytest.mark.slow
 def test_under_vmap_one_bad_problem_spoils_no_other():
     def solve(centre, limit):
         return refine.SQP()(

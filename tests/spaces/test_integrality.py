@@ -36,6 +36,7 @@ def test_bad_integrality_is_named(space, integrality, message):
         jaxga.minimize(jnp.sum, space, key=0, integrality=integrality)
 
 
+@pytest.mark.slow
 def test_polishing_moves_only_the_real_entries():
     result = jaxga.minimize(
         lambda x: (x[0] - x[1] / 7) ** 2 + (x[1] - 2.4) ** 2,

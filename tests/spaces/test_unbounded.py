@@ -44,7 +44,7 @@ def distance(x):
     return jnp.where(outside, -1, jnp.sum((x - GOAL) ** 2))
 
 
-@pytest.mark.parametrize("name", slow_but(["GA", "CMA"], ALGORITHMS))
+@pytest.mark.parametrize("name", slow_but(["GA"], ALGORITHMS))
 def test_every_algorithm_leaves_the_first_range_and_keeps_the_bounds_that_there_are(name):
     algorithm = EXAMPLES.get(name, getattr(algorithms, name))()
     call = {"key": 0, "x0": np.ones(4), "algorithm": algorithm, "generations": 1000}

@@ -10,6 +10,7 @@ from jaxga import Status, stop
 from tests.support import GA, assert_same, run
 
 
+@pytest.mark.slow
 def test_stall_fires_at_the_first_window_without_enough_gain():
     best = np.asarray(run(generations=200).history.best)
     expected = 6 + np.flatnonzero(best[:-6] - best[6:] <= 1e-3)[0]

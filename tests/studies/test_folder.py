@@ -21,6 +21,7 @@ def stored(path):
     return sum(len(folder.read_archive(file)[0]["runs"]) for file in path.glob("runs-*.npz"))
 
 
+@pytest.mark.slow
 def test_a_larger_study_reuses_the_runs(tmp_path):
     names = {"../a/μ": bowl(1, 5.0), "CON": bowl(2, 7.0)}
     small = study(problems=names, checkpoint=tmp_path / "new")

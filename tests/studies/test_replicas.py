@@ -160,6 +160,7 @@ def test_runs_can_be_indexed():
         runs["x"]
 
 
+@pytest.mark.slow
 def test_pandas_takes_a_history():
     runs = replicate()
     columns = ["generation", "best", "mean", "std", "nfev", "violation"]

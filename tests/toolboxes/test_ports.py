@@ -69,6 +69,7 @@ def test_own_sheffield_operators_take_no_key_and_may_write_into_their_rows():
     )
 
 
+@pytest.mark.slow
 def test_eager_gaot_calls_numpy_functions_afresh_in_their_own_forms():
     generator, drawn, generations = np.random.default_rng(0), [], []
 

@@ -121,6 +121,7 @@ def test_pairs_never_span_subpopulations():
     assert own[:, 0].tolist() == [2, 1, 0, 5, 4, 3]
 
 
+@pytest.mark.slow
 def test_mut():
     assert s.mut(0, [1, 0, 1, 0, 1, 1, 1, 0], 1).tolist() == [[0, 1, 0, 1, 0, 0, 0, 1]]
     changes = np.asarray(s.mut(0, PAIRS)) != PAIRS

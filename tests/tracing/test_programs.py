@@ -83,6 +83,7 @@ def holders():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", holders())
 def test_a_change_between_calls_is_seen(name):
     call, move = holders()[name]
