@@ -16,8 +16,9 @@ from jaxga._problem.objective import Measurement
 from jaxga._problem.reading import Reading
 from jaxga._xla import constant
 
-# One evaluation with its gradient, one trial point, and the evaluation of what is stored.
 LEAST_ALLOWANCE = 4
+"""The least that a refinement costs: a value, its gradient, a trial, and the point it stores."""
+
 _GENERATIONS_A_ROUND, _LEAST_ROUNDS = 8, 4
 
 Outcome = tuple[Population, Int[Array, ""], Int[Array, ""]]

@@ -12,8 +12,8 @@ from jaxtyping import Array, Int, PyTree
 
 from jaxga._xla.fusion import by_platform
 
-# An accelerator compares up to this many rows with as many others at once.
 ALL_AT_ONCE = 4096
+"""An accelerator compares up to this many rows with as many others at once."""
 
 
 def repeat(count: int, step: Callable[[Array, PyTree], PyTree], first: PyTree) -> PyTree:
